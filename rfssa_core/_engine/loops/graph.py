@@ -1,7 +1,8 @@
 """A network as tables of whole numbers, for loops whose source does not grow with it.
 
 A *term* is a reaction's pool, or its slope in a diffusing rate. Terms of one *shape* share their code, and read their
-arguments' places from ``table``; so do rates of one *kind*. Each of these lists says where its rows start in ``table``:
+arguments' places from ``table``; so do rates of one *kind*. Only so much code is written, and the largest shapes beyond
+that go into the table too, as ``steps``. Each of these lists says where its rows start in ``table``:
 
     terms       a row per term: see TERM_COLUMNS
     rate_rows   a row per rate: see RATE_COLUMNS
@@ -18,17 +19,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rfssa_core._engine.plan import Plan, PlannedRate
-from rfssa_core._engine.slots import Argument, Slot, reads_time, shape_of, with_arguments
+from rfssa_core._engine.slots import Argument, reads_time, shape_of, with_arguments
 from rfssa_core._model.algebra import size
 from rfssa_core._model.expressions import Node
 from rfssa_core._model.rates.base import Code
 
+from . import steps
 from .one_run import OneRunWriter
-from .scope import Hook, draw_uniform
+from .scope import Hook, current, draw_uniform
 from .source import block, lines, switch
 from .writer import next_cache_line
 
 TERM_COLUMNS = ["shape", "reaction", "slope_in", "leaf", "arguments"]  # a leaf of a tree of sums
+_MOST_WRITTEN = 1200  # terms, in all shapes together
+_COST_OF_BOUNDS = 4  # to compile, against that of a value
 RATE_COLUMNS = ["kind", "first_place", "first_constant", "tree", "slope_count", "slopes"]
 
 
@@ -37,7 +41,7 @@ class Term(NamedTuple):
     slope_in: int  # the rate, or -1 for a pool
     tree: Node
     shape: Node
-    slots: list[Slot]
+    arguments: list[int]  # the places of its slots, or its steps
     places: list[int]  # those that it reads in the state
 
 
@@ -59,17 +63,25 @@ class Graph:
     """A rate that follows time stays in its terms' shapes if ``inline``."""
 
     def __init__(self, plan: Plan, inline: bool) -> None:
-        self.plan = plan
+        self.plan, self.steps = plan, steps.Steps()
 
-        def term(j: int, k: int, tree: Node) -> Term:
-            shape, slots = shape_of(tree, lambda k: None if inline and plan.rates[k].code.bounds else plan.place_of(k))
-            return Term(j, k, tree, shape, slots, sorted({slot.index for slot in slots if slot.name == "state"}))
+        def home(k: int) -> int | None:
+            return None if inline and plan.rates[k].code.bounds else plan.place_of(k)
 
-        self.terms = [term(j, -1, r.pool) for j, r in enumerate(plan.reactions) if r.pool is not None]
-        self.terms += [term(j, k, slope) for j, r in enumerate(plan.reactions) for k, slope in r.slopes.items()]
+        trees = [(j, -1, r.pool) for j, r in enumerate(plan.reactions) if r.pool is not None]
+        trees += [(j, k, slope) for j, r in enumerate(plan.reactions) for k, slope in r.slopes.items()]
+        shaped = [shape_of(tree, home) for _, _, tree in trees]
+        written = self._affordable([shape for shape, _ in shaped], all_bounded=not inline)
+        self.terms = []
+        for (j, k, tree), (shape, slots) in zip(trees, shaped, strict=True):
+            places = sorted({slot.index for slot in slots if slot.name == "state"})
+            if shape in written:
+                self.terms.append(Term(j, k, tree, shape, [slot.index for slot in slots], places))
+            else:
+                self.terms.append(Term(j, k, tree, steps.stand_in(shape), self.steps.row(shape, slots), places))
         # Terms that change together lie together: by their least read place.
         read = Counter(place for each in self.terms for place in each.places)
-        self.terms.sort(key=lambda x: (x.slope_in, min(x.places, key=read.__getitem__, default=-1), len(x.slots)))
+        self.terms.sort(key=lambda x: (x.slope_in, min(x.places, key=read.__getitem__, default=-1), len(x.arguments)))
         self.readers: list[list[int]] = [[] for _ in plan.names]
         self.slopes: list[list[int]] = [[] for _ in plan.rates]
         for i, each in enumerate(self.terms):
@@ -82,6 +94,15 @@ class Graph:
         self.examples = list(first_of_kind.values())  # one rate of each kind
         self.changes = [r.changes for r in plan.reactions] + [dict.fromkeys(e.assign, 0) for e in plan.events]
         self._table: list[int] = []
+
+    def _affordable(self, shapes: list[Node], all_bounded: bool) -> set[Node]:
+        """The shapes that get code of their own: the cheapest first."""
+        costs = {
+            x: size(x) * (_COST_OF_BOUNDS if all_bounded or self.follows_time(x) else 1) for x in dict.fromkeys(shapes)
+        }
+        order = sorted(costs, key=costs.__getitem__)
+        spent = itertools.accumulate(map(costs.__getitem__, order))
+        return {shape for shape, total in zip(order, spent, strict=True) if total <= _MOST_WRITTEN}
 
     def follows_time(self, tree: Node) -> bool:
         return reads_time(tree) or self.plan.any_rate(tree, lambda code: code.bounds)
@@ -99,7 +120,7 @@ class Graph:
         plan = self.plan
         return {
             "terms": self.rows(
-                [shape, each.reaction, each.slope_in, leaf, *(slot.index for slot in each.slots)]
+                [shape, each.reaction, each.slope_in, leaf, *each.arguments]
                 for each, shape, leaf in zip(self.terms, shapes, leaves, strict=True)
             ),
             "rate_rows": self.rows(
@@ -116,7 +137,7 @@ class Graph:
 
         ``doubles`` are the names and lengths of a loop's working arrays, which go behind the plan's state.
         """
-        plan, lists = self.plan, lists | {"table": self._table}
+        plan, lists, doubles = self.plan, lists | {"table": self._table}, doubles | {"work": self.steps.work}
         sizes = {"n_terms": len(self.terms), "n_rates": len(plan.rates), "n_species": plan.species}
         sizes |= {"n_reactions": len(plan.reactions), "n_places": len(plan.names)}
         edges = list(itertools.accumulate(map(len, lists.values()), initial=len(sizes) + len(lists) + len(doubles) + 2))
@@ -138,21 +159,19 @@ class GraphWriter(OneRunWriter):
     def __init__(self, plan: Plan, inline: bool) -> None:
         super().__init__(plan)
         self.graph, self.species = Graph(plan, inline), "n_species"
-        self._apart: dict[str, str] = {}
         for columns in (TERM_COLUMNS, RATE_COLUMNS):
             for i, name in enumerate(columns):
                 self.named(name, i)
 
     def functions(self) -> str:
-        return lines(super().functions(), (f"@jitable\n{block(head, body)}" for body, head in self._apart.items()))
+        return lines(super().functions(), self.graph.steps.function())
 
-    def apart(self, shape: Node, source: str, given: str, found: str) -> str:
-        """A large shape's code goes into a function: numba's time grows with the square of a function's size."""
-        if size(shape) + 3 * source.count("\n") < 100:
-            return source
-        arguments = f"table, entry, state, constants, {given}"
-        head = self._apart.setdefault(lines(source, f"return {found}"), f"def law{len(self._apart)}({arguments}):")
-        return f"{found} = {head.removeprefix('def ').removesuffix(':')}"
+    def value(self, shape: Node, rate: Hook = current, time: str = "(t + tau)") -> str:
+        """Of the term at ``entry``."""
+        given = [self.scope.value(leaf, rate, time) for leaf in steps.given_to(shape)]
+        if given:
+            return steps.call_source(f"({x}, {x})" for x in given) + "[0]"
+        return self.scope.value(spelt(shape), rate, time)
 
     def by_kind(self, hook: Hook) -> str:
         """Run a hook for rate number k, whose value is at ``state[mine]``."""

@@ -7,6 +7,7 @@ from rfssa_core._base import checks
 from rfssa_core._engine.plan import Plan
 from rfssa_core._engine.slots import slots_in
 from rfssa_core._model.algebra import size
+from rfssa_core._model.expressions import Node
 from rfssa_core._model.rates.base import Code
 
 from . import carriers, direct, lanes, next_reaction, rejection
@@ -16,6 +17,7 @@ _REFUSALS = {"next_reaction": next_reaction.refusal, "rejection": rejection.refu
 _METHODS = ("auto", "direct", *_REFUSALS)
 _FEWEST_FOR_LANES = 16  # runs
 _MOST_FOR_DIRECT = 60  # reactions, or as much code for its rates
+_LONGEST_FOR_DIRECT = 3000  # terms in all laws
 _MOST_FOR_NEXT_REACTION = 10  # propensities that a firing changes, on average
 _MOST_BOUNDED = 300  # terms of long laws, with the rejection method
 _SLOW_TO_COMPILE = 300  # reactions, with the direct method
@@ -26,10 +28,19 @@ def _bulk(code: Code) -> float:
     return 10 if code.clock else 8 if code.move else 3 if code.ring or code.fired else 0.5
 
 
+def _laws(plan: Plan) -> list[Node]:
+    return [tree for each in plan.reactions for tree in (each.pool, *each.slopes.values()) if tree is not None]
+
+
+def _suits_direct(plan: Plan) -> bool:
+    bulk = max(len(plan.reactions), sum(_bulk(rate.code) for rate in plan.rates))
+    return bulk <= _MOST_FOR_DIRECT and sum(map(size, _laws(plan))) <= _LONGEST_FOR_DIRECT
+
+
 def _suits_next_reaction(plan: Plan) -> bool:
     """Whether a firing changes few propensities, or the laws are too long to bound quickly."""
     if "sparse" not in plan.written:
-        trees = [tree for each in plan.reactions for tree in (each.pool, *each.slopes.values()) if tree is not None]
+        trees = _laws(plan)
         readers = Counter(place for tree in trees for place in slots_in(tree, "state"))
         changed = sum(readers[place] for reaction in plan.reactions for place in reaction.changes)
         long = sum(n for tree in trees if (n := size(tree)) > 25)
@@ -38,9 +49,7 @@ def _suits_next_reaction(plan: Plan) -> bool:
 
 
 def _automatic(plan: Plan) -> str:
-    if max(len(plan.reactions), sum(_bulk(rate.code) for rate in plan.rates)) <= _MOST_FOR_DIRECT:
-        return "direct"
-    if rejection.refusal(plan):
+    if _suits_direct(plan) or rejection.refusal(plan):
         return "direct"
     timed = sum(not rate.code.random for rate in plan.rates)  # the next-reaction method writes out each of these
     suits = _suits_next_reaction(plan) and timed < 8 and not next_reaction.refusal(plan)

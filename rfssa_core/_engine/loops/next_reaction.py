@@ -15,6 +15,7 @@ from rfssa_core._engine.slots import rates_in
 from rfssa_core._model.expressions import Node
 from rfssa_core._model.rates.base import Code
 
+from . import steps
 from .graph import GraphWriter, spelt
 from .one_run import END_RUN
 from .scope import draw_uniform, probed
@@ -181,12 +182,14 @@ class NextReactionWriter(GraphWriter):
 
     def _evaluate(self, shape: Node) -> str:
         probes = self.scope.hooks(lambda code: code.probe, rates_in(shape))
-        return self.apart(shape, lines(probes, f"a = {self.scope.value(spelt(shape), probed)}"), "t, tau", "a")
+        return lines(probes, f"a = {self.value(shape, probed)}")
 
     def _bounds(self, i: int, shape: Node) -> str:
         ranges = self.scope.hooks(lambda code: code.bounds, rates_in(shape))
-        source = lines(ranges, self.scope.bounds(spelt(shape), f"bounds{i}"), f"low, high = bounds{i}")
-        return self.apart(shape, source, "span", "low, high")
+        if given := steps.given_to(shape):
+            spans = [self.scope.span(leaf) or f"({leaf!r}, {leaf!r})" for leaf in given]
+            return lines(ranges, f"low, high = {steps.call_source(spans)}")
+        return lines(ranges, self.scope.bounds(spelt(shape), f"bounds{i}"), f"low, high = bounds{i}")
 
     def _ring(self) -> str:
         def ring(code: Code) -> str:

@@ -16,6 +16,7 @@ from rfssa_core._model.expressions import Call, Leaf, Node, Time
 from rfssa_core._model.rates.base import Code
 from rfssa_core._numerics import forest
 
+from . import steps
 from .graph import GraphWriter, Term, spelt
 from .one_run import END_RUN
 from .source import block, fill, lines, switch
@@ -257,8 +258,7 @@ class RejectionWriter(GraphWriter):
         return switch("shape <= {}", cases)
 
     def _evaluate(self) -> str:
-        values = ((shape, f"a = {self.scope.value(spelt(shape), time='now')}") for _, _, shape in self.shapes)
-        return self._by_shape([self.apart(shape, source, "now", "a") for shape, source in values])
+        return self._by_shape([f"a = {self.value(shape, time='now')}" for _, _, shape in self.shapes])
 
     def _probe(self) -> str:
         """Set ``a``, with a throwaway value for each moving rate."""
@@ -287,6 +287,9 @@ class RejectionWriter(GraphWriter):
                 else None
             )
 
+        if given := steps.given_to(shape):
+            spans = ["(now, until)" if isinstance(leaf, Time) else f"({leaf!r}, {leaf!r})" for leaf in given]
+            return f"low, high = {steps.call_source(spans, 'lows', 'highs')}"
         if not general:
             return f"low, high = 0.0, {self.scope.value(spelt(shape, 'highs'))}"
         return lines(
@@ -347,12 +350,7 @@ class RejectionWriter(GraphWriter):
         leg = fill(
             _LEG,
             open_window=fill(_OPEN_WINDOW, moving=self.each_rate(moving)) if steady < len(self.shapes) else "",
-            bound=self._by_shape(
-                [
-                    self.apart(shape, self._bound(i, general, shape), "lows, highs, now, until", "low, high")
-                    for i, (_, general, shape) in enumerate(self.shapes)
-                ]
-            ),
+            bound=self._by_shape([self._bound(i, general, shape) for i, (_, general, shape) in enumerate(self.shapes)]),
             mend=fill(_MEND, probe=self._probe(), timed=steady),
             plan_rate=self.by_kind(lambda code: code.ring and lines(code.clock, "when = max($due, now)")),
             other_limits="min(grid[cursor.point], stop)" + ", cursor.calendar_due" * events,

@@ -73,11 +73,11 @@ class Scope:
     def value(self, tree: Node | None, rate: Hook = current, time: str = "(t + tau)") -> str:
         return operations.value_source(tree or 0.0, lambda leaf: self._leaf(leaf, rate, time), self.call)
 
+    def span(self, leaf: Node) -> str | None:
+        """The range of the time, or of a rate that follows it."""
+        moving = [f"rate{k}_range" for k in rates_in(leaf) if self.plan.rates[k].code.bounds]
+        return "span" if isinstance(leaf, Time) else next(iter(moving), None)
+
     def bounds(self, tree: Node, into: str) -> list[str]:
         """Statements that set ``into`` to the tree's least and greatest values while the time is within ``span``."""
-
-        def span(leaf: Leaf) -> str | None:
-            moving = [f"rate{k}_range" for k in rates_in(leaf) if self.plan.rates[k].code.bounds]
-            return "span" if isinstance(leaf, Time) else next(iter(moving), None)
-
-        return operations.bounds_source(tree, lambda leaf: self._leaf(leaf, lambda c: c.mean, "span[0]"), span, into)
+        return operations.bounds_source(tree, lambda x: self._leaf(x, lambda c: c.mean, "span[0]"), self.span, into)
