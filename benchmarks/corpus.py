@@ -93,28 +93,49 @@ def ensemble_gap(network, runner, t):
     return float(np.max(gaps))
 
 
+def load(path, size):
+    """The network, and the warnings on reading it."""
+    with warnings.catch_warnings(record=True, action="always") as doubts:
+        return rf.read_sbml(path, largest_count=size), [str(doubt.message) for doubt in doubts]
+
+
+def remedies(path, network, error):
+    """Do as each error says, until the model runs. Returns what it took, and whether it ran."""
+    taken = []
+    while len(taken) < 5:
+        taken.append("size" if "larger system" in error else "value" if "with_parameters" in error else "guards")
+        if taken[-1] == "size":
+            network, _ = load(path, SIZE * 100 ** taken.count("size"))
+        if "value" in taken:
+            network = network.with_parameters(**dict.fromkeys(network._not_numbers(), 0))
+        try:
+            run(network.with_guards() if "guards" in taken else network)
+            return taken, True
+        except rf.SimulationError as again:
+            error = str(again)
+    return taken, False
+
+
 def examine(path, found):
     import roadrunner
 
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     for size in (None, SIZE):
-        with warnings.catch_warnings(record=True, action="always") as doubts:
-            try:
-                network = rf.read_sbml(path, largest_count=size)
-                break
-            except ValueError as error:
-                if size or "largest_count" not in str(error):
-                    found["refused"] = str(error)
-                    return
-    found |= {"read": "sized" if size else "as it is", "split": bool(network.notes)}
-    found["warned"] = any("may stop" in str(doubt.message) for doubt in doubts)
-    log = None
-    for key, version in (("stop", lambda: network), ("stop with guards", network.with_guards)):
         try:
-            log = run(version())
+            network, doubts = load(path, size)
             break
-        except rf.SimulationError as error:
-            found[key] = str(error)
+        except ValueError as error:
+            if size or "largest_count" not in str(error):
+                found["refused"] = str(error)
+                return
+    found |= {"read": "sized" if size else "as it is", "split": bool(network.notes)}
+    found["warned"] = any("may stop" in doubt for doubt in doubts)
+    log = None
+    try:
+        log = run(network)
+    except rf.SimulationError as error:
+        found["stop"] = str(error)
+        found["remedies"], found["mended"] = remedies(path, network, str(error))
     document = read._parse(read._text(path))
     factor = translate.Translation(document.getModel(), None, size, None).per_extent
     try:
@@ -165,7 +186,8 @@ def report(found):
         "run": count(lambda x: "read" in x and "stop" not in x and "crash" not in x),
         "stop, having warned": count(lambda x: "stop" in x and x["warned"]),
         "stop, unwarned": which(lambda x: "stop" in x and not x["warned"]),
-        "stop even with guards": which(lambda x: "stop with guards" in x),
+        "need another remedy than guards": which(lambda x: x.get("remedies", ["guards"]) != ["guards"]),
+        "stop despite the remedies named": which(lambda x: "stop" in x and not x.get("mended")),
         "warned, and run": count(lambda x: x.get("warned") and "stop" not in x),
         "crash or hang": which(lambda x: "crash" in x),
         "drift compared": count(lambda x: "drift" in x),

@@ -1,4 +1,4 @@
-"""Published BioNetGen networks, beside bngsim and rebop. RFSSA_TEST_DATA names the folder that holds ``networks``."""
+"""Published BioNetGen networks, beside other simulators. RFSSA_TEST_DATA names the folder that holds ``networks``."""
 
 import os
 import re
@@ -70,6 +70,7 @@ def rows() -> Iterator[Row]:
         network, peers = model.network(), {"bngsim": bngsim(name)}
         if len(model.reactions) < 1000:  # beyond, its cost grows with the reactions, and it is far behind bngsim
             peers |= {f"rebop {form}": tools.rebop(model, form == "sparse") for form in ("dense", "sparse")}
+            peers |= {f"COPASI {method}": tools.copasi(model, method) for method in ("directMethod", "stochastic")}
         chosen, noisy = with_a_diffusion(name)
         ours = [partial(fire, each, t_end) for each in (network, noisy)]
         events = [call() for call in ours]

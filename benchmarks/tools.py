@@ -63,9 +63,8 @@ def gillespy2(model: Model) -> Simulator:
     return run
 
 
-def libroadrunner(model: Model) -> Simulator:
+def as_sbml(model: Model) -> str:
     import antimony
-    import roadrunner
 
     text = [f"s{name} = {model.initial.get(name, 0)}" for name in model.species]
     for left, right, k in model.rows():
@@ -73,7 +72,13 @@ def libroadrunner(model: Model) -> Simulator:
         law = "".join(f" * (s{name} - {i})" for name, n in left.items() for i in range(n))
         text.append(f"{' => '.join(sides)}; {k}{law.replace(' - 0', '')}")
     antimony.loadAntimonyString("\n".join(text))
-    runner = roadrunner.RoadRunner(antimony.getSBMLString(antimony.getMainModuleName()))
+    return antimony.getSBMLString(antimony.getMainModuleName())
+
+
+def libroadrunner(model: Model) -> Simulator:
+    import roadrunner
+
+    runner = roadrunner.RoadRunner(as_sbml(model))
     runner.setIntegrator("gillespie")
     runner.integrator.variable_step_size, runner.integrator.seed = False, 1
     runner.timeCourseSelections = [f"s{name}" for name in model.species]
@@ -85,9 +90,35 @@ def libroadrunner(model: Model) -> Simulator:
     return lambda t_end, runs: np.array([once(t_end) for _ in range(runs)])
 
 
+def copasi(model: Model, method: str) -> Simulator:
+    """The laws already count combinations of molecules, so COPASI is told not to correct them."""
+    import COPASI
+
+    document = COPASI.CRootContainer.addDatamodel()
+    document.importSBMLFromString(as_sbml(model))
+    system, task = document.getModel(), document.getTask("Time-Course")
+    system.setQuantityUnit("#", COPASI.CCore.Framework_Concentration)
+    system.setModelType(COPASI.CModel.ModelType_stochastic)
+    task.setMethodType(getattr(COPASI.CTaskEnum, f"Method_{method}"))
+    task.getMethod().getParameter("Max Internal Steps").setIntValue(2**31 - 1)
+    species = {each.getSBMLId(): each for each in system.getMetabolites()}
+
+    def once(t_end: float) -> list[float]:
+        task.getProblem().setDuration(t_end)
+        task.getProblem().setStepNumber(POINTS - 1)
+        if not task.process(True):
+            raise RuntimeError(task.getProcessError())
+        series = task.getTimeSeries()
+        columns = {series.getKey(i): i for i in range(series.getNumVariables())}
+        return [series.getData(POINTS - 1, columns[species[f"s{name}"].getKey()]) for name in model.species]
+
+    return lambda t_end, runs: np.array([once(t_end) for _ in range(runs)])
+
+
 PEERS = {
     "rebop dense": partial(rebop, sparse=False),
     "rebop sparse": partial(rebop, sparse=True),
     "gillespy2": gillespy2,
     "libroadrunner": libroadrunner,
+    "python-copasi": partial(copasi, method="directMethod"),
 }

@@ -28,7 +28,7 @@ from ._engine.simulation import events, loop_source, turnover_times, waiting_tim
 from ._figures import plot
 from ._files.dwell_times import read_dwell_times
 from ._files.netcdf import load, save
-from ._files.sbml.read import read_antimony, read_sbml
+from ._files.sbml.read import read_antimony, read_model, read_sbml
 from ._files.traces import read_traces
 from ._model.enzyme import Enzyme
 from ._model.events import Event
@@ -98,6 +98,7 @@ __all__ = [
     "randomness",
     "read_antimony",
     "read_dwell_times",
+    "read_model",
     "read_sbml",
     "read_traces",
     "save",

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import strategies as st
 from scipy import stats
 
 import rfssa_core as rf
@@ -87,3 +88,18 @@ def assert_recovers(fit, **truth):
     for name, value in truth.items():
         low, high = np.log(fit.intervals[name])
         assert abs(np.log(fit.params[name] / value)) < TOLERANCE * (high - low) / 3.92 < 2, (name, fit)
+
+
+FUNCTIONS = "- exp log sqrt sin cos tan tanh abs floor ceil positive"
+
+
+def _combine(parts):
+    return (
+        st.builds("({} {} {})".format, parts, st.sampled_from(["+", "-", "*", "/", "**", "%", "<", ">=", "=="]), parts)
+        | st.builds("{}({})".format, st.sampled_from(FUNCTIONS.split()), parts)
+        | st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), parts, parts)
+        | st.builds("where({}, {}, {})".format, parts, parts, parts)
+    )
+
+
+EXPRESSIONS = st.recursive(st.sampled_from(["x", "x", "y", "2", "0.5", "3"]), _combine, max_leaves=7)

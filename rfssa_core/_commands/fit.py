@@ -7,13 +7,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from rfssa_core._analysis.dwell_times import DwellTimes
 from rfssa_core._analysis.fitting.fit import fit
 from rfssa_core._analysis.fitting.result import Fit
 from rfssa_core._base import notebook_parameters
 from rfssa_core._files import photon_hdf5, spreadsheets
 from rfssa_core._files.dwell_times import read_dwell_times
-from rfssa_core._files.lookalikes import RawTrace
-from rfssa_core._files.sbml.read import read_antimony, read_sbml
+from rfssa_core._files.lookalikes import LIKE_COUNTS, RawTrace, why_raw
+from rfssa_core._files.sbml.read import read_model
 from rfssa_core._files.traces import read_traces
 from rfssa_core._model.network import Network
 
@@ -30,16 +31,17 @@ def fit_file(path: Path, model: Path | None, raw: bool, given: dict[str, Any], f
     """``given`` holds the other options. Returns the exit code."""
     if not path.exists():
         raise ValueError(f"cannot read {str(path)!r}: No such file or directory")
-    network = _read_model(model) if model else None
+    network = read_model(model) if model else None
     with warnings.catch_warnings(action="ignore"):  # the same notes are printed with the data and the fits
-        data = "it is given as a raw trace" if raw or "levels" in given else _dwell_times(path, given)
-        if isinstance(data, str):
+        try:
+            data = _dwell_times(path, raw, given)
+        except RawTrace as error:
             if network is None:
-                raise ValueError(f"{data}. {_WHAT_TO_PASS}")
+                raise ValueError(f"{why_raw(str(error)) or error}. {_WHAT_TO_PASS}") from None
             return _fit_raw(path, network, given, folder)
         if network is None and "observe" in given:
             raise ValueError("--observe needs a --model")
-        if network and "unit" not in given and any("look like counts" in note for note in data.notes):
+        if network and "unit" not in given and any(LIKE_COUNTS in note for note in data.notes):
             raise ValueError(
                 f"{path.name} holds whole numbers: pass --unit for dwells, or --raw and --frame for counts"
             )
@@ -73,20 +75,16 @@ def _refuse(names: set[str], kind: str) -> None:
         raise ValueError(f"--{min(names).replace('_', '-')} does not apply, as the file is read as {kind}")
 
 
-def _dwell_times(path: Path, given: dict[str, Any]) -> Any:
-    """Or the reason to think that it is a raw trace."""
+def _dwell_times(path: Path, raw: bool, given: dict[str, Any]) -> DwellTimes:
+    """Raises ``RawTrace`` if there is reason to think that it is one."""
+    if raw or "levels" in given:
+        raise RawTrace("it is given as a raw trace")
     if path.is_dir() or photon_hdf5.is_one(path):
-        return f"{path.name} is a folder of traces, or a file of photons"
-    try:
-        data = read_dwell_times(path, **_for(read_dwell_times, given))
-    except RawTrace as error:
-        return str(error).partition("; read it with")[0]
-    doubts = [note.partition("; read it with")[0] for note in data.notes if "looks like a raw trace" in note]
-    return doubts[0] if doubts and "timestamps" not in given else data
-
-
-def _read_model(path: Path) -> Network:
-    return (read_sbml if path.suffix.lower() in (".xml", ".sbml") else read_antimony)(path)
+        raise RawTrace(f"{path.name} is a folder of traces, or a file of photons")
+    data = read_dwell_times(path, **_for(read_dwell_times, given))
+    if "timestamps" not in given and (reason := why_raw(*data.notes)):
+        raise RawTrace(reason)
+    return data
 
 
 def _product(network: Network) -> str:

@@ -132,21 +132,7 @@ class _Call:
         self.place = workers if client is None else client
         self.progress, self.ensembles = progress, list[Ensemble]()
         labels = [f"case {label!r}: " for label in self.cases.labels] if self.cases else [""]
-        groups: list[tuple[int, list[Plan], str]] = []  # the first case, the plans, and their method
-        for i, (each, label) in enumerate(zip(self.networks, labels, strict=True)):
-            try:
-                require_free_names(each, (*dims, *self.coordinates) if dims else ())
-                plan = Plan.of(each, float(times[-1]), goal)
-                for rate in (rate for rate in plan.rates if runs > rate.code.most_runs):
-                    raise ValueError(f"{rate.name!r} has paths for {rate.code.most_runs:,} runs, but runs is {runs:,}")
-                alike = groups and runs < _FEWEST_ALONE and len(groups[-1][1]) < _MOST_TOGETHER
-                if alike and plan.shares_code_with(groups[-1][1][0]):
-                    groups[-1][1].append(plan)
-                else:
-                    groups.append((i, [plan], methods.resolve(plan, method)))
-            except ValueError as error:
-                raise ValueError(f"{label}{error}") from error.__cause__
-        for first, plans, chosen in groups:
+        for first, plans, chosen in self._groups(labels, dims, float(times[-1]), method, goal):
             size = len(plans) if methods.takes_lanes(plans[0], chosen, runs * len(plans)) else 1
             for i in range(first, first + len(plans), size):
                 # A run's own generators descend from (run,), so a case's path starts beyond any run.
@@ -154,6 +140,27 @@ class _Call:
                 self.ensembles.append(
                     Ensemble(plans[i - first :][:size], times, runs, stream, chosen, labels[i:][:size])
                 )
+
+    def _groups(
+        self, labels: list[str], dims: tuple[str, ...], t_end: float, method: str, goal: str | None
+    ) -> list[tuple[int, list[Plan], str]]:
+        """Neighbouring cases that could share a loop: the first one's number, their plans, and their method."""
+        groups: list[tuple[int, list[Plan], str]] = []
+        for i, (each, label) in enumerate(zip(self.networks, labels, strict=True)):
+            try:
+                require_free_names(each, (*dims, *self.coordinates) if dims else ())
+                plan = Plan.of(each, t_end, goal)
+                for rate in (rate for rate in plan.rates if self.runs > rate.code.most_runs):
+                    most = rate.code.most_runs
+                    raise ValueError(f"{rate.name!r} has paths for {most:,} runs, but runs is {self.runs:,}")
+                alike = groups and self.runs < _FEWEST_ALONE and len(groups[-1][1]) < _MOST_TOGETHER
+                if alike and plan.shares_code_with(groups[-1][1][0]):
+                    groups[-1][1].append(plan)
+                else:
+                    groups.append((i, [plan], methods.resolve(plan, method)))
+            except ValueError as error:
+                raise ValueError(f"{label}{error}") from error.__cause__
+        return groups
 
     def whole(self, ensembles: list[Ensemble]) -> tuple[list[Output], int]:
         """An output for each of their cases, and the number of events."""

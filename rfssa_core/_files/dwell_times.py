@@ -252,10 +252,7 @@ def _per_second(table: Table, column: int, units: list[int], given: str | float 
         table.numbers(column),
     )
     if given is None and stated is None and values.size >= 10 and not np.any(values[np.isfinite(values)] % 1):
-        table.doubts.append(
-            "its values are whole, so they look like counts: photons per frame need rf.read_traces, and dwells in "
-            "frames need unit="
-        )
+        table.doubts.append(lookalikes.LIKE_COUNTS)
     return factor
 
 

@@ -10,6 +10,11 @@ from .tables.header import has_role
 from .tables.table import Table, label
 
 _FEWEST = 10  # rows; fewer may look like anything
+LIKE_COUNTS = (
+    "its values are whole, so they look like counts: photons per frame need rf.read_traces, and dwells in frames need "
+    "unit="
+)
+_READ_TRACES = "; read it with rf.read_traces"
 
 
 class RawTrace(ValueError):
@@ -17,7 +22,12 @@ class RawTrace(ValueError):
 
 
 def raw_trace(reason: str) -> RawTrace:
-    return RawTrace(f"{reason}, so this looks like a raw trace, and not dwell times; read it with rf.read_traces")
+    return RawTrace(f"{reason}, so this looks like a raw trace, and not dwell times{_READ_TRACES}")
+
+
+def why_raw(*messages: str) -> str:
+    """The first reason that ``raw_trace`` gave among these notes or errors, without its advice; or nothing."""
+    return next((text.partition(_READ_TRACES)[0] for text in messages if _READ_TRACES in text), "")
 
 
 def evenly_spaced(values: Floats) -> bool:

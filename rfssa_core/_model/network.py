@@ -107,11 +107,16 @@ class Network(Structure):
             return self._range(leaf.name, 0.0) if isinstance(leaf, Name) else (0.0, math.inf)
 
         def never_negative(node: Node) -> bool:
-            return operations.enclose(self._resolved(node), bounds)[0] >= 0
+            may_hide_nan = isinstance(node, Name) and node.name in self._formulas and not is_rate(node)
+            return not may_hide_nan and operations.enclose(self._resolved(node), bounds)[0] >= 0
 
         def is_rate(node: Node) -> bool:
-            return not expressions.names(self._resolved(node)) & self.initial.keys()
+            """One that reads no count, and cannot be NaN."""
+            tree = self._resolved(node)
+            value = operations.evaluate(tree, lambda x: self._number(x.name) if x in numbers else 1.0)
+            return not expressions.names(tree) & self.initial.keys() and not math.isnan(value)
 
+        numbers = {Name(name) for name, x in self.parameters.items() if isinstance(x, float)}
         law = expressions.parse(rate)
         if rate in self.parameters:  # mass action, with a constant of unknown sign
             ways = (f"({x} - {i}) / {i + 1}" for x, n in channel.equation.reactants.items() for i in range(n))

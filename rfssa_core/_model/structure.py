@@ -135,6 +135,12 @@ class Structure(Immutable):
             return math.nan
         return self._at_start(self._read(name))
 
+    def _not_numbers(self) -> list[str]:
+        """The parameters that are NaN outright. Some files write a function that SBML lacks so."""
+        return [
+            name for name, x in self._formulas.items() if not expressions.names(x) and math.isnan(self._at_start(x))
+        ]
+
     def _at_start(self, tree: Node) -> float:
         """The value at t = 0 of a tree that reads no fluctuating rate."""
         return float(operations.evaluate(tree, lambda leaf: self._number(leaf.name) if isinstance(leaf, Name) else 0.0))

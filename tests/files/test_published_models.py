@@ -62,6 +62,8 @@ def test_a_falling_factorial_is_no_reverse_reaction():
         ("-> X; 2 * (1 - X); => X; 1; X => ; X; X = 0", 4),  # another source overfills the pool
         ("-> X; 2 * (5 - X); X = 0; at time > 1: X = 9", 2),  # or an event does
         ("A + B => C; A * B - 2 * C; A = 5; B = 5; C = 0", 2),  # marked irreversible
+        ("=> X; 2 * Y - 3 * X; Y => ; Y; X = 0; Y = 9", 3),  # so is this gain less a loss
+        ("=> X; 2 * X * (1 - X / Y); Y => ; Y; X = 1; Y = 9", 2),  # but this only slows down
     ],
 )
 def test_only_a_law_that_can_go_negative_is_split(text, reactions):
@@ -69,6 +71,18 @@ def test_only_a_law_that_can_go_negative_is_split(text, reactions):
     assert len(network.reactions) == reactions
     if "I" in network.species:
         assert network == quietly(text.replace("->", "=>"))
+
+
+def test_a_net_law_is_split_though_a_wide_pool_stills_its_reverse_in_most_states():
+    others = [f"X{i}" for i in range(20)]
+    text = f"A -> B; A - 2 * B * (120 - B - {' - '.join(others)}); A = 5; B = 5;"
+    network = quietly(text + "".join(f"{x} => {others[i - 1]}; {x}; {x} = 5;" for i, x in enumerate(others)))
+    assert propensities(network)[:2] == [5, 150]
+
+
+def test_a_difference_that_rounds_below_zero_at_the_start_is_zero():
+    network = rf.read_antimony("=> X; made; X = 0; made := 0.3 - (0.1 + 0.2) * exp(-time)")
+    assert_mean(final(network, "X", 5), 0.3 * (4 + np.exp(-5)))
 
 
 def test_a_split_law_is_defined_when_its_reactant_has_run_out():
@@ -153,6 +167,31 @@ def test_a_model_that_may_stop_says_so_and_the_remedy_works(text, warning, name,
     with pytest.raises(rf.SimulationError, match=r"'r: .*network.with_guards\(\)"):
         final(network, name, 100, 20)
     assert set(final(network.with_guards(), name, 100, 20)) == {last}
+
+
+def test_a_law_that_divides_by_a_small_count_says_so_and_a_larger_system_runs():
+    text = "=> X; 1; X => ; X; r: => Y; 1 / X; X = 1; Y = 0"
+    with pytest.warns(rf.ReadWarning, match="may stop.*divides by a small count.*largest_count=.*'r' by X"):
+        network = rf.read_antimony(text)
+    with pytest.raises(rf.SimulationError, match="infinite.*largest_count="):
+        final(network, "Y", 20, 20)
+    assert final(rf.read_antimony(text, largest_count=100), "Y", 20, 20).min() > 0
+
+
+def test_guards_reach_a_nan_behind_a_name_and_the_error_names_a_parameter_that_is_nan():
+    with pytest.warns(rf.ReadWarning) as doubts:
+        network = rf.read_antimony("r: => X; 2 * k; => Y; share; X = 0; Y = 0; k = NaN; share := (Y / X)^2")
+    assert any("are NaN" in str(each.message) and "'k'" in str(each.message) for each in doubts)
+    with pytest.raises(rf.SimulationError, match="'k', which is NaN.*with_parameters"):
+        final(network, "X", 1, 20)
+    assert propensities(network.with_guards()) == [0, 0]
+
+
+def test_one_reader_tells_the_two_languages_apart_by_what_a_file_holds(tmp_path):
+    text = "r: A => B; 2 * A; A = 0.5; B = 0"
+    for content in (text, as_sbml(text)):
+        (tmp_path / "model.txt").write_text(content)
+        assert rf.read_model(tmp_path / "model.txt", largest_count=8) == rf.read_antimony(text, largest_count=8)
 
 
 def test_guards_leave_a_law_linear_in_its_rate():

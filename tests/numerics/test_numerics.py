@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import assert_mean, follows
+from support import EXPRESSIONS, assert_mean, follows
 
 from rfssa_core._model import algebra, expressions, operations
 from rfssa_core._numerics import arithmetic, batches, random, tables, vector_math, vectors
@@ -108,21 +108,6 @@ def test_a_table_matches_its_function_and_its_bounds_enclose_it():
         low, high = tables.table_bounds(table, 0, x0, x0 + width)
         inside = function(np.linspace(x0, x0 + width, 50))
         assert low - 1e-8 <= inside.min() and inside.max() <= high + 1e-8
-
-
-FUNCTIONS = "- exp log sqrt sin cos tan tanh abs floor ceil positive"
-
-
-def _combine(parts):
-    return (
-        st.builds("({} {} {})".format, parts, st.sampled_from(["+", "-", "*", "/", "**", "%", "<", ">=", "=="]), parts)
-        | st.builds("{}({})".format, st.sampled_from(FUNCTIONS.split()), parts)
-        | st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), parts, parts)
-        | st.builds("where({}, {}, {})".format, parts, parts, parts)
-    )
-
-
-EXPRESSIONS = st.recursive(st.sampled_from(["x", "x", "y", "2", "0.5", "3"]), _combine, max_leaves=7)
 
 
 def value(tree, **values):

@@ -17,7 +17,12 @@ from .own_scheme import OwnScheme
 _FEWEST_FRAMES = 4  # in a level's mean stay; below that, the frames that straddle a switch bias the rates
 
 
-class Photons(OwnScheme):
+class _Raw(OwnScheme):
+    def _remembers(self) -> bool:
+        return bool(self.scheme.rates)
+
+
+class Photons(_Raw):
     """The times between photons are dwells."""
 
     def _prepare(self, by_level: bool) -> tuple[dict[float | None, Any], list[str]]:
@@ -31,14 +36,8 @@ class Photons(OwnScheme):
         series.noun, pooled = "intervals between photons", observed < len(data.channels)
         return {None: series}, ["the photons of all channels are taken as one kind"] * pooled
 
-    def _remembers(self) -> bool:
-        return bool(self.scheme.rates)
 
-
-class _Frames(OwnScheme):
-    def _remembers(self) -> bool:
-        return bool(self.scheme.rates)
-
+class _Frames(_Raw):
     def _matrices(self, values: Values, size: int) -> Matrices:
         return self.scheme.matrices(self.setting(values), size)
 

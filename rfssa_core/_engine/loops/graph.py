@@ -31,7 +31,7 @@ from .source import block, lines, switch
 from .writer import next_cache_line
 
 TERM_COLUMNS = ["shape", "reaction", "slope_in", "leaf", "arguments"]  # a leaf of a tree of sums
-_MOST_WRITTEN = 1200  # terms, in all shapes together
+_MOST_WRITTEN = 1000  # terms, in all shapes together
 _COST_OF_BOUNDS = 4  # to compile, against that of a value
 RATE_COLUMNS = ["kind", "first_place", "first_constant", "tree", "slope_count", "slopes"]
 

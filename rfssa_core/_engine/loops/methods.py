@@ -32,9 +32,13 @@ def _laws(plan: Plan) -> list[Node]:
     return [tree for each in plan.reactions for tree in (each.pool, *each.slopes.values()) if tree is not None]
 
 
+def _terms(plan: Plan) -> int:
+    return sum(map(size, _laws(plan)))
+
+
 def _suits_direct(plan: Plan) -> bool:
     bulk = max(len(plan.reactions), sum(_bulk(rate.code) for rate in plan.rates))
-    return bulk <= _MOST_FOR_DIRECT and sum(map(size, _laws(plan))) <= _LONGEST_FOR_DIRECT
+    return bulk <= _MOST_FOR_DIRECT and _terms(plan) <= _LONGEST_FOR_DIRECT
 
 
 def _suits_next_reaction(plan: Plan) -> bool:
@@ -62,16 +66,22 @@ def resolve(plan: Plan, method: str) -> str:
     if method in _REFUSALS and (refusal := _REFUSALS[method](plan)):
         raise ValueError(refusal)
     method = _automatic(plan) if method == "auto" else method
-    if method == "direct" and len(plan.reactions) > _SLOW_TO_COMPILE:
+    if method == "direct" and (len(plan.reactions) > _SLOW_TO_COMPILE or _terms(plan) > 2 * _LONGEST_FOR_DIRECT):
         why = f" It is used since {refusal}." if (refusal := rejection.refusal(plan)) else ""
         warnings.warn(
-            f"the direct method may take minutes to compile {len(plan.reactions):,} reactions.{why}", stacklevel=4
+            f"the direct method may take minutes to compile {len(plan.reactions):,} reactions, whose laws have "
+            f"{_terms(plan):,} terms.{why}",
+            stacklevel=5,
         )
     return method
 
 
 def takes_lanes(plan: Plan, method: str, runs: int) -> bool:
-    return method == "direct" and runs >= _FEWEST_FOR_LANES and lanes.suits(plan)
+    if method != "direct" or runs < _FEWEST_FOR_LANES:
+        return False
+    if "lanes" not in plan.written:
+        plan.written["lanes"] = lanes.suits(plan)
+    return plan.written["lanes"]
 
 
 def write(plan: Plan, method: str, runs: int = 1, cases: bool = False) -> Loop:

@@ -10,6 +10,10 @@ from rfssa_core._engine import protocol as code
 from rfssa_core._engine.plan import Plan
 
 _GUARDS = "To let the reaction rest in such states, simulate network.with_guards()."
+_DIVIDES = (
+    "If it divides by a count that has reached zero, use a larger system (largest_count=, if it was read from a file), "
+    "or max(X, 1) in place of that X."
+)
 
 
 class SimulationError(ValueError):
@@ -47,7 +51,9 @@ def explain(status: int, plan: Plan, cursor: Any, state: Floats, seed: object, c
     if value < 0 and (name := channels[culprit].name):
         remedy += f" If it was read from a net rate, pass split={{{name!r}: True}} to the reader to run it both ways."
     elif value == math.inf:
-        remedy = "If it divides by a count that has reached zero, use a larger system, or max(X, 1) in place of that X."
+        remedy = _DIVIDES
+    elif math.isnan(value) and (missing := plan.network._not_numbers()):
+        remedy = f"If it reads {missing[0]!r}, which is NaN, give that a value with network.with_parameters. {remedy}"
     return f"{what} of reaction {label!r} is {kind} {when}. {remedy}"
 
 

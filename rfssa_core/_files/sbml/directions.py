@@ -63,15 +63,23 @@ def read(step: Step, told: bool | None, pools: Pools, samples: Samples) -> Readi
 def _despite_its_mark(step: Step, law: Node, samples: Samples) -> Reading | None:
     """Many files mark a net law irreversible, since rate equations ignore the mark.
 
-    It is split if it can go negative, and either starts so, or turns products back into reactants.
+    It is split if it can go negative, and starts so, turns products back into reactants, or is a difference of rates.
     """
     if not samples.can_be_negative(law):
         return None
     forward, backward = _split(step, law, samples, every_difference=False)
     two_way = min(step.changes.values(), default=0) < 0 < max(step.changes.values(), default=0)
-    if backward is not None and (two_way or samples.symbols.evaluate(law) < 0):
+    if backward is not None and (two_way or samples.at_start(law) < 0 or _is_gain_less_loss(law, samples)):
         return Reading(forward, backward, ambiguous=True)
     return None
+
+
+def _is_gain_less_loss(law: Node, samples: Samples) -> bool:
+    """Whether it is like k·Y − g·X, but for constant factors. In r·X·(1 − X/K), the difference only slows a rate."""
+    above, _ = algebra.factors(law)
+    varying = [x for x in above if expressions.names(x) & samples.scale.keys()]
+    is_sum = len(varying) == 1 and len(algebra.terms(varying[0])) > 1
+    return is_sum and not looks_like_a_pool(varying[0], samples.symbols.species)
 
 
 def _by_sign(law: Node) -> Pair:
@@ -171,6 +179,12 @@ def undefined_without(law: Node, needs: dict[str, int], samples: Samples) -> lis
             if fades and np.isnan(empty[np.isfinite(one)]).any() and not np.nan_to_num(empty).any():
                 found.append(name)
     return found
+
+
+def infinite_without(law: Node, name: str, samples: Samples) -> bool:
+    """Whether the law divides by this count."""
+    empty, one = (samples.where({name: x})(law) for x in (0, 1))
+    return bool(np.isinf(empty[np.isfinite(one)]).any())
 
 
 def only_with(law: Node, name: str, least: float) -> Node:

@@ -1,4 +1,4 @@
-"""``rf.read_sbml`` and ``rf.read_antimony``: from a file to a parsed document, with no use of the network."""
+"""The readers of SBML and Antimony: from a file to a parsed document, with no use of the network."""
 
 import importlib
 import os
@@ -63,6 +63,13 @@ def read_antimony(
             raise ValueError(f"{name}: {' '.join(antimony.getLastError().split())}")
         sbml = antimony.getSBMLString(antimony.getMainModuleName())
     return _translate(sbml, name, molecules_per_unit, largest_count, split)
+
+
+def read_model(path: str | os.PathLike[str], **options: Any) -> Network:
+    """The network in a file of either SBML or Antimony, whatever its name. The options are those of ``read_sbml``."""
+    if _text(path).lstrip().startswith("<"):
+        return read_sbml(path, **options)
+    return read_antimony(Path(path), **options)
 
 
 def _need(module: str) -> Any:

@@ -33,6 +33,9 @@ _REST = "to let it rest there, simulate network.with_guards()"
 _OVERDRAWS = f"a run may stop, since a law stays positive without its reactant ({_REST})"
 _NEGATIVE = f"a run may stop, since a law can go negative (if it is a net rate, pass split={{name: True}}; {_REST})"
 _UNDEFINED = f"a run may stop, since a law is 0/0 or infinite at the start (use a larger system; or for 0/0, {_REST})"
+_DIVIDES = "a run may stop, since a law divides by a small count (use a larger system, with largest_count=)"
+_NO_NUMBER = "these parameters are NaN, and need values from network.with_parameters"
+_SMALL = 20  # molecules
 
 
 class Translation:
@@ -143,6 +146,8 @@ class Translation:
         for channel in network._channels:
             if not math.isfinite(network._at_start(channel.propensity)):
                 self.doubts[_UNDEFINED].append(f"reaction {channel.name!r}")
+        if _UNDEFINED in self.doubts and (missing := network._not_numbers()):
+            self.doubts[_NO_NUMBER] = [repr(name) for name in missing]
         return network
 
     def _count(self, name: str, tree: Node) -> int | str:
@@ -178,6 +183,7 @@ class Translation:
             settings[name].append(symbols.evaluate(tree))
         samples, nudged = (Samples(symbols, scale, settings, nudged) for nudged in (False, True))
         pools = Pools(steps, assignments, {x: amount * self.factors[x] for x, amount in self.amounts.items()}, nudged)
+        self.consumed = {x for step in steps for x, change in step.changes.items() if change < 0 or step.reversible}
         channels = []
         for step in steps:
             reading = directions.read(step, self.split.get(step.name), pools, nudged.where({}))
@@ -208,10 +214,20 @@ class Translation:
                 )
         return channels
 
+    def _is_fixed(self, tree: Node) -> bool:
+        return all(map(self.symbols.is_fixed, expressions.names(tree)))
+
     def _runnable(self, label: str, law: Node, needs: dict[str, int], samples: Samples) -> Node:
         """Mend what only whole molecules cause, and warn of what would trouble the rate equations too."""
         for name in directions.undefined_without(law, needs, samples):
             law = directions.only_with(law, name, 0.0)
+        if samples.at_start(law) < 0 and not samples.can_be_negative(law):  # a difference that should be just zero
+            law = algebra.clipped(
+                law, lambda x: not (samples.at_start(x) < 0 or samples.can_be_negative(x)), self._is_fixed
+            )
+        for name in sorted(expressions.names(law) & self.consumed - needs.keys()):
+            if 0 < samples.first_count(name) < _SMALL and directions.infinite_without(law, name, samples):
+                self.doubts[_DIVIDES].append(f"reaction {label!r} by {name}")
         for name, need in needs.items():
             if not directions.rests(law, name, 0, samples):
                 self.doubts[_OVERDRAWS].append(f"reaction {label!r} without {name}")
