@@ -101,6 +101,7 @@ def copasi(model: Model, method: str) -> Simulator:
     system.setModelType(COPASI.CModel.ModelType_stochastic)
     task.setMethodType(getattr(COPASI.CTaskEnum, f"Method_{method}"))
     task.getMethod().getParameter("Max Internal Steps").setIntValue(2**31 - 1)
+    task.getProblem().setTimeSeriesRequested(True)
     species = {each.getSBMLId(): each for each in system.getMetabolites()}
 
     def once(t_end: float) -> list[float]:
@@ -108,9 +109,7 @@ def copasi(model: Model, method: str) -> Simulator:
         task.getProblem().setStepNumber(POINTS - 1)
         if not task.process(True):
             raise RuntimeError(task.getProcessError())
-        series = task.getTimeSeries()
-        columns = {series.getKey(i): i for i in range(series.getNumVariables())}
-        return [series.getData(POINTS - 1, columns[species[f"s{name}"].getKey()]) for name in model.species]
+        return [species[f"s{name}"].getValue() for name in model.species]
 
     return lambda t_end, runs: np.array([once(t_end) for _ in range(runs)])
 

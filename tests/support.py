@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rfssa_core as rf
+from rfssa_core._model import operations
+from rfssa_core._numerics import arithmetic
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
@@ -103,3 +105,13 @@ def _combine(parts):
 
 
 EXPRESSIONS = st.recursive(st.sampled_from(["x", "x", "y", "2", "0.5", "3"]), _combine, max_leaves=7)
+
+
+def value(tree, **values):
+    """As a compiled loop would find it."""
+
+    def leaf(node):
+        return f"np.float64({node if isinstance(node, float) else values[node.name]!r})"
+
+    with np.errstate(all="ignore"):
+        return eval(operations.value_source(tree, leaf), {"np": np, "arithmetic": arithmetic})

@@ -149,7 +149,7 @@ class _Call:
         for i, (each, label) in enumerate(zip(self.networks, labels, strict=True)):
             try:
                 require_free_names(each, (*dims, *self.coordinates) if dims else ())
-                plan = Plan.of(each, t_end, goal)
+                plan = groups[-1][1][-1].for_case(each) if groups else Plan.of(each, t_end, goal)
                 for rate in (rate for rate in plan.rates if self.runs > rate.code.most_runs):
                     most = rate.code.most_runs
                     raise ValueError(f"{rate.name!r} has paths for {most:,} runs, but runs is {self.runs:,}")

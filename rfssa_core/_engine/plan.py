@@ -115,6 +115,22 @@ class Plan:
                 plan.numbers[rate.slots[name]] = value
         return plan
 
+    def for_case(self, network: Network) -> Plan:
+        """The plan of the next case in a scan. Most differ only in their numbers, and then the rest is copied."""
+
+        def form(x: Network) -> tuple[Any, ...]:
+            return x._channels, x._counted, [(name, id(rate)) for name, rate in x._rates.items()]
+
+        # The agenda is sorted by its numbers, and a rate's Python code belongs to one plan.
+        if self.events or network.events or self.one_run_at_a_time or form(network) != form(self.network):
+            return Plan.of(network, self.t_end, self.goal.label if self.goal else None)
+        plan = copy.copy(self)
+        plan.network, plan.numbers, plan.written = network, list(self.numbers), {}
+        for name, slot in self.slots.items():
+            if slot.name != "rates":
+                plan.numbers[slot.index] = network._number(name)
+        return plan
+
     def shares_code_with(self, other: Plan) -> bool:
         """Whether the two differ only in their constants."""
 

@@ -11,6 +11,7 @@ from support import TOLERANCE, W, assert_agrees, assert_mean, assert_moments, fo
 
 import rfssa_core as rf
 from rfssa_core._base.interrupts import interrupts_kept
+from rfssa_core._engine.plan import Plan
 
 BIRTHS = rf.Network([("-> P", "k")], parameters={"k": 2})
 DECAY = rf.Network([("X ->", 1)], {"X": 1})
@@ -154,3 +155,14 @@ def test_cases_that_share_the_lanes_keep_their_own_numbers_tables_and_events():
     assert summary["A"][:, 0, 0].values == pytest.approx(result["A"].mean("run").values)
     with pytest.raises(rf.SimulationError, match="case 2: .* negative .*run [0-7],"):
         rf.simulate([rf.Network([("-> X", "k * 1")], parameters={"k": k}) for k in (1, 2, -1, 3)], [1], 8)
+
+
+def test_a_plan_copied_from_the_last_case_is_the_plan_of_this_one():
+    reactions = [("-> X", "k * S * half"), ("X ->", "g"), ("-> Y", 2)]
+    parameters = {"k": 1, "half": "k / 2", "g": rf.RandomJumps(rf.gamma(4, 1), 1)}
+    first = rf.Network(reactions, {"S": 3, "X": "2 * k"}, parameters, buffered="S")
+    others = [first.with_parameters(k=4), first.with_initial(S=0.5, Y=7), first.with_parameters(S=9)]
+    others += [first.with_parameters(half="k / 3"), first.with_parameters(g=rf.RandomJumps(rf.gamma(2, 1), 5))]
+    for network in others:
+        copied, fresh = Plan(first, 1).for_case(network), Plan(network, 1)
+        assert copied.numbers == fresh.numbers and copied.shares_code_with(fresh) and copied.network is network

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import EXPRESSIONS, TOLERANCE, assert_mean, assert_moments, mean_distance
+from support import EXPRESSIONS, TOLERANCE, assert_mean, assert_moments, mean_distance, value
 
 import rfssa_core as rf
 from rfssa_core import _numerics
 from rfssa_core._engine.loops import graph, steps
 from rfssa_core._engine.slots import Slot, shape_of
-from rfssa_core._model import expressions, operations
+from rfssa_core._model import expressions
 
 
 @given(EXPRESSIONS, st.floats(-5, 5), st.floats(0, 4), st.floats(0, 1))
@@ -27,11 +27,11 @@ def test_the_steps_give_a_law_its_value_and_enclose_it(text, low, width, where):
             return names["follow"](row, 0, *np.array([[low], [high], [1.5]]), np.zeros(table.work), numbers)
 
     x = low + where * width
-    value = float(operations.evaluate(expressions.parse(text), lambda leaf: x if leaf.name == "x" else 1.5))
-    assert follow(x, x) == pytest.approx((value, value), nan_ok=True)
-    if np.isfinite(value):
-        least, most = follow(low, low + width)
-        assert not value < least - 1e-9 * (1 + abs(value)) and not value > most + 1e-9 * (1 + abs(value))
+    found = value(expressions.parse(text), x=x, y=1.5)
+    assert follow(x, x) == pytest.approx((found, found), nan_ok=True)
+    if np.isfinite(found):
+        (least, most), slack = follow(low, low + width), 1e-9 * (1 + abs(found))
+        assert not found < least - slack and not found > most + slack
 
 
 @pytest.mark.parametrize("method", ["next_reaction", pytest.param("rejection", marks=pytest.mark.slow)])

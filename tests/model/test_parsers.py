@@ -4,7 +4,7 @@ import math
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from test_numerics import EXPRESSIONS, value
+from support import EXPRESSIONS, value
 
 from rfssa_core._model import expressions
 from rfssa_core._model.reactions import parse_equation

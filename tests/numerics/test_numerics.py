@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import EXPRESSIONS, assert_mean, follows
+from support import EXPRESSIONS, assert_mean, follows, value
 
 from rfssa_core._model import algebra, expressions, operations
-from rfssa_core._numerics import arithmetic, batches, random, tables, vector_math, vectors
+from rfssa_core._numerics import batches, random, tables, vector_math, vectors
 
 KEY = np.random.SeedSequence(1).generate_state(4, np.uint64)
 
@@ -108,14 +108,6 @@ def test_a_table_matches_its_function_and_its_bounds_enclose_it():
         low, high = tables.table_bounds(table, 0, x0, x0 + width)
         inside = function(np.linspace(x0, x0 + width, 50))
         assert low - 1e-8 <= inside.min() and inside.max() <= high + 1e-8
-
-
-def value(tree, **values):
-    def leaf(node):
-        return f"np.float64({node if isinstance(node, float) else values[node.name]!r})"
-
-    with np.errstate(all="ignore"):
-        return eval(operations.value_source(tree, leaf), {"np": np, "arithmetic": arithmetic})
 
 
 @given(EXPRESSIONS, st.floats(-5, 5), st.floats(0, 4), st.floats(0, 1))
