@@ -41,6 +41,15 @@ def test_one_gene_stays_one_gene_unless_the_user_says_otherwise():
     assert "split: the backward part of the net law of on" in str(split.with_parameters(kon=2))
 
 
+def test_a_gain_less_a_loss_that_is_marked_irreversible_and_never_turns_is_kept_with_a_warning():
+    text = "r: => X; 2 * (10 - X) - 3 * X; X = 0"
+    with pytest.warns(rf.ReadWarning, match="used as written.*reaction 'r'$"):
+        assert propensities(rf.read_antimony(text), X=3) == [5]
+    assert propensities(rf.read_antimony(text, split=True), X=3) == [14, 9]
+    with warnings.catch_warnings(action="error"):
+        rf.read_antimony("r: => X; 2 * (10 - X); X = 0")
+
+
 def test_a_falling_factorial_is_no_reverse_reaction():
     x = final(quietly("2 X -> 3 X; k*X*(X - 1)/2; 3 X => 2 X; g*X*(X - 1)*(X - 2)/6; X = 2; k = 1; g = 1"), "X")
     assert x.min() == 2

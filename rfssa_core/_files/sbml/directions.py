@@ -4,7 +4,7 @@ Simulating only a net rate would keep the mean and lose the noise: at equilibriu
 that is not one invents a reaction.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,11 +28,13 @@ class Reading:
 
 def read(step: Step, told: bool | None, pools: Pools, samples: Samples) -> Reading:
     """``told`` is the user's word on whether the law is a net rate."""
+    step = replace(step, reversible=True) if told else step
     as_written, pooled = pools.marked(step, only_inexact=True), pools.marked(step)
     if told is False:
         return Reading(as_written)
     if told is None and not step.reversible:
-        return _despite_its_mark(step, pooled, samples) or Reading(as_written)
+        net = _is_gain_less_loss(step.law, samples) and _split(step, step.law, samples, False)[1] is not None
+        return _despite_its_mark(step, pooled, samples) or Reading(as_written, ambiguous=net)
     if not samples.can_be_negative(pooled):
         forward, backward = _split(step, step.law, samples, every_difference=True)
         if told and backward is not None:
