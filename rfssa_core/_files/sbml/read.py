@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rfssa_core._base import checks
 from rfssa_core._base.checks import ReadWarning
 from rfssa_core._base.text import decode
@@ -100,8 +102,9 @@ def _translate(text: str, name: str, per_unit: float | None, largest_count: floa
         raise ValueError(f"split must be True, False, or a dict of those by reaction; got {split!r}")
     try:
         document = _parse(text)  # it owns the model, and must outlive the translation
-        translation = Translation(document.getModel(), per_unit, largest_count, split)
-        network = translation.network()
+        with np.errstate(all="ignore"):  # a file may hold infinities, and its laws are tried at absurd states
+            translation = Translation(document.getModel(), per_unit, largest_count, split)
+            network = translation.network()
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{name}: {error}") from None
     for doubt, cases in translation.doubts.items():
