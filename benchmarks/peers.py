@@ -1,4 +1,4 @@
-"""rfssa beside rebop, GillesPy2's C++ solver, libRoadRunner and COPASI, on one core.
+"""rfssa beside rebop, GillesPy2's C++ solver and libRoadRunner, on one core.
 
 All first simulate each model from cold, and must give the same means. Then each is timed warm, and the leading peers
 and rfssa take turns, so that all meet the same load on the machine. Load slows rebop more than it slows us, so a ratio

@@ -119,5 +119,4 @@ PEERS = {
     "rebop sparse": partial(rebop, sparse=True),
     "gillespy2": gillespy2,
     "libroadrunner": libroadrunner,
-    "python-copasi": partial(copasi, method="directMethod"),
 }
