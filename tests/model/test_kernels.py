@@ -104,10 +104,11 @@ def test_a_rate_inside_a_non_linear_propensity_has_the_mean_propensity_as_its_ha
     assert_unit_exponential(rf.waiting_times(network, 0, 50_000, seed=1) * law.moment(2))
 
 
-def test_a_hazard_without_bound_is_refused():
+@pytest.mark.parametrize("method", ["direct", "rejection"])
+def test_a_hazard_without_bound_is_refused(method):
     network = rf.Network([("-> X", "c ^ 2")], parameters={"c": rf.SemiMarkov(W)})
     with pytest.raises(rf.SimulationError, match="bounded support"):
-        rf.simulate(network, [1], seed=1)
+        rf.simulate(network, [1], seed=1, method=method)
 
 
 def test_a_named_parameter_is_shared_and_two_models_are_independent():

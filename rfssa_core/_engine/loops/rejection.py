@@ -182,7 +182,7 @@ elif not intervals.too_short(0.5 * window, now):
     window, high = 0.5 * window, 0.0
     forest.add(stale, n_places)
 else:
-    cursor.blind_legs = 1 + cursor.blind_legs * (now - cursor.wait_began <= 1e-13 * now)
+    cursor.blind_legs = 1 + cursor.blind_legs * (now - cursor.wait_began <= 1e-13 * now + 1e-290)
     cursor.wait_began, high = now, a
     if cursor.blind_legs > 1000:
         state[n_species + table[entry + REACTION]], status = math.inf, NO_BOUND
