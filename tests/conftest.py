@@ -26,6 +26,8 @@ SLOW_VARIANTS = [
     r"test_an_ensemble_of_enzymes.*(wide steps|linearised|(next_reaction|rejection)-(constant|quasi|fixed))",
     r"test_events.*(repeat|test_hundreds|test_a_state_event).*(next_reaction|rejection)|test_simultaneous",
     r"test_cases.*(erlang|too_short).*(direct|rejection)|test_a_passage_agrees.*Metropolis",
+    r"test_(pitfalls|events).py.*\[.*next_reaction|test_every_process_runs.*rejection|test_tabulated_laws",
+    r"test_pitfalls.py.*\[.*rejection|test_an_ensemble_of_enzymes.*(direct|rejection)",
     r"test_a_summary_is.*(next_reaction|rejection)",
     r"test_cluster.*(next_reaction|test_an_error|test_cases_and|summary)",
     r"test_per_molecule.*(compete_for_substrate|buffered_substrate)(?!.*\[diffusion)",
