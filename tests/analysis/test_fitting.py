@@ -8,7 +8,7 @@ import calibration
 import numpy as np
 import pytest
 from calibration import quietly, record
-from scipy import linalg, stats
+from scipy import linalg, optimize, stats
 from support import DATA, LEAST_P, TOLERANCE, W, assert_mean, assert_recovers, follows, mean_distance, outside_data
 
 import rfssa_core as rf
@@ -260,3 +260,26 @@ def test_the_polymerase_fits_are_reproduced(model, estimate, log_likelihood):
     fit = rf.fit(data, model, frame=1 / 75)
     assert fit.log_likelihood == pytest.approx(log_likelihood, abs=1)
     assert list(fit.params.values()) == pytest.approx(estimate, rel=2e-3)
+
+
+@pytest.mark.parametrize("k1", [1.7, 2.2])
+def test_an_interval_follows_the_edge_where_unbinding_is_zero(k1):
+    """With k1 held, a lower Michaelis constant needs a lower catalytic rate. The profile is from the closed form."""
+    rng = np.random.default_rng(3)
+    data = {s: rng.exponential(1 / (2 * s), 500) + rng.exponential(1 / 100, 500) for s in (20, 200)}
+
+    def cost(c, michaelis):
+        total = 0.0
+        for s, x in data.items():
+            both = k1 * (s + michaelis)
+            gap = np.sqrt(both**2 - 4 * k1 * s * c)
+            total -= np.sum(np.log(k1 * s * c / gap) - (both - gap) / 2 * x + np.log(-np.expm1(-gap * x)))
+        return total
+
+    grid = np.linspace(35, 90, 276)
+    profile = np.array([optimize.minimize_scalar(cost, bounds=(20, k1 * x), args=x).fun for x in grid])
+    inside = grid[profile < profile.min() + 1.92]
+    fit = quietly(data, rf.Constant, fixed={"k1": k1})
+    assert fit.intervals["michaelis_constant"] == pytest.approx(inside[[0, -1]], abs=0.25)
+    capped = quietly(data, rf.Constant, fixed={"k1": k1, "michaelis_constant": 35})
+    assert capped.params["rate"] == pytest.approx(35 * k1, rel=1e-3) and "k_minus1 is 0" in str(capped)

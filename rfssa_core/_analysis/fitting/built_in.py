@@ -20,6 +20,7 @@ from .problem import Problem, Request
 
 # Any two fix the third, by K = (k₋₁ + ⟨c⟩)/k₁. Data fix K best, so it comes first.
 BINDING = ("michaelis_constant", "k_minus1", "k1")
+_STEEPNESS = 300
 
 
 class BuiltIn(Problem):
@@ -41,7 +42,8 @@ class BuiltIn(Problem):
 
     def coordinates(self, including: str | None = None) -> list[str]:
         fixed = self.request.fixed
-        binding = sorted((name for name in BINDING if name not in fixed), key=lambda name: name != including)
+        order = BINDING[::-1] if "k1" in (*fixed, including) else BINDING  # beside k₁, K could ask for a negative k₋₁
+        binding = sorted((name for name in order if name not in fixed), key=lambda name: name != including)
         return [name for name in self.family.bounds if name not in fixed] + binding[:-1] * self.enzyme
 
     def values(self, names: list[str], x: Floats) -> Values:
@@ -49,10 +51,22 @@ class BuiltIn(Problem):
         if self.enzyme:
             mean = self.family.mean_rate(values)
             if "k_minus1" not in values:
-                values["k_minus1"] = values["michaelis_constant"] * values["k1"] - mean
+                values["k_minus1"] = max(values["michaelis_constant"] * values["k1"] - mean, 0.0)
             values.setdefault("k1", (values["k_minus1"] + mean) / values.get("michaelis_constant", 1))
             values.setdefault("michaelis_constant", (values["k_minus1"] + mean) / values["k1"])
         return {name: values[name] for name in self.names}
+
+    def cost(self, names: list[str], size: int, x: Floats) -> float:
+        """If K and k₁ are both held, ⟨c⟩ cannot pass K·k₁. A search can follow a steep slope there, but not a wall."""
+        cost = super().cost(names, size, x)
+        if self.enzyme and (values := self.values(names, x))["k_minus1"] == 0:
+            excess = np.log(self.family.mean_rate(values) / (values["michaelis_constant"] * values["k1"]))
+            return cost + _STEEPNESS * self.count * float(excess) ** 2
+        return cost
+
+    def doubts(self, values: Values, size: int) -> list[str]:
+        capped = values.get("k_minus1") == 0 and "k_minus1" not in self.request.fixed
+        return ["k_minus1 is 0: the data ask for a mean rate above the fixed k1 × michaelis_constant"] * capped
 
     @cached_property
     def _typical(self) -> tuple[float, float]:

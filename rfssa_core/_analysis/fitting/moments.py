@@ -129,7 +129,7 @@ def estimate(problem: Problem, seed: int) -> Estimate:
         result.converged = False
         notes.append("the solver did not converge at these values, where a moment may be infinite")
 
-    notes += bound_notes(problem, found.x)
+    notes += bound_notes(problem, found.x) + problem.doubts(result.params, _SIZE)
 
     # Each resample is refitted by one Gauss–Newton step from the estimate.
     left, strengths, right = np.linalg.svd(found.jac, full_matrices=False)

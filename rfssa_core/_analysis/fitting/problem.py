@@ -59,6 +59,7 @@ class Problem(abc.ABC):
     def values(self, names: list[str], x: Floats) -> Values:
         """Every parameter, from the places of some on their axes."""
 
+    @np.errstate(divide="ignore")
     def point(self, values: Values, names: list[str]) -> Floats:
         """The reverse of ``values``."""
         return np.array([self.to_axis(name, values[name]) for name in names])
@@ -108,8 +109,6 @@ class Problem(abc.ABC):
     def cost(self, names: list[str], size: int, x: Floats) -> float:
         """Minus the log-likelihood; infinite where it cannot be computed."""
         values = self.values(names, x)
-        if self.request.network is None and values.get("k_minus1", 0) < 0:  # it follows from the others
-            return math.inf
         with np.errstate(all="ignore"):
             try:
                 spectra = self.spectra(values, size)
