@@ -6,7 +6,6 @@ The names below are the public API, with the notebook helpers in ``rfssa_core.pa
 
 from ._analysis.dwell_times import DwellTimes
 from ._analysis.fitting.fit import FitWarning, compare, fit
-from ._analysis.fitting.memory import MemoryTest, memory_test
 from ._analysis.fitting.result import Fit, load_fit
 from ._analysis.solver.solution import ConvergenceWarning, Solution, solve
 from ._analysis.statistics.errors import ShortSeriesWarning
@@ -18,6 +17,7 @@ from ._analysis.statistics.michaelis_menten import (
     michaelis_constant,
 )
 from ._analysis.statistics.series import autocorrelation, histogram, randomness, standard_error
+from ._analysis.statistics.shuffles import MemoryTest, memory_test
 from ._analysis.traces import Traces
 from ._analysis.verdict.result import Verdict, verdict
 from ._base.checks import ReadWarning

@@ -80,6 +80,17 @@ def as_dwell_times(data: Any) -> DwellTimes:
     return DwellTimes(traces, None if None in levels else levels)
 
 
+def is_sorted(trace: Floats) -> bool:
+    """Whether it steps almost always one way, and holds enough different values that chance would not do that."""
+    steps = np.sign(np.diff(trace))
+    rises, falls = np.sum(steps > 0), np.sum(steps < 0)
+    if min(rises, falls) > 0.02 * (rises + falls):
+        return False
+    counts = np.unique(trace, return_counts=True)[1]
+    steps_if_shuffled = trace.size - np.square(counts).sum() / trace.size
+    return bool(steps_if_shuffled > 11.5)
+
+
 def _simulated_at(trace: Any) -> float | None:
     """The #S in the record of a simulated Enzyme."""
     record = json.loads(getattr(trace, "attrs", {}).get("model", "{}"))

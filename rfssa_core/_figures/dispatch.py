@@ -10,10 +10,10 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 from rfssa_core._analysis.dwell_times import DwellTimes
-from rfssa_core._analysis.fitting.memory import MemoryTest
 from rfssa_core._analysis.fitting.result import Fit
 from rfssa_core._analysis.solver.solution import Solution
 from rfssa_core._analysis.statistics.michaelis_menten import LineweaverBurk
+from rfssa_core._analysis.statistics.shuffles import MemoryTest
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._analysis.verdict.result import Verdict
 from rfssa_core._base import checks

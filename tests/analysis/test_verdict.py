@@ -51,6 +51,14 @@ def test_too_few_or_sorted_dwells_are_inconclusive():
     assert "no_memory" not in {verdicts.outcome(n, seed) for n in (20, 100) for seed in range(10)}
 
 
+def test_sorted_frames_are_inconclusive_however_few_their_values():
+    frames = np.round(np.random.default_rng(1).exponential(0.7, 2000)).clip(0, 4)
+    assert rf.verdict(0.1 * np.sort(frames), frame=0.1).outcome == "inconclusive"
+    assert "sorted" in str(quietly(0.1 * np.sort(frames), rf.Constant, frame=0.1))
+    by_chance = [0.1 * frames, [0] * 15 + [0.1]]
+    assert "sorted" not in str(quietly(by_chance, rf.Constant, frame=0.1))
+
+
 def test_unseen_dwells_of_zero_frames_are_noted():
     times = np.round(np.random.default_rng(1).exponential(1, 3000)) * 0.1
     assert "pass min_time=0.1" in str(quietly(times[times > 0], rf.Constant, frame=0.1))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rfssa_core._analysis.dwell_times import DwellTimes
+from rfssa_core._analysis.dwell_times import DwellTimes, is_sorted
 from rfssa_core._analysis.solver.chain import Spectrum
 from rfssa_core._base.checks import Floats
 from rfssa_core._numerics import quadrature
@@ -160,6 +160,6 @@ def prepare(
         )
     elif times.size > 100 and (tick := np.diff(np.unique(times)).min()) > 0.05 * np.median(times):
         notes.append(f"the times come in steps of about {tick:.3g} s; pass frame=, or the estimates will be biased")
-    if any(trace.size > 12 and (np.diff(trace) >= 0).all() | (np.diff(trace) <= 0).all() for trace in data.traces):
+    if any(map(is_sorted, data.traces)):
         notes.append("a trace is sorted by size, or holds timestamps; memory can be judged only in the measured order")
     return series, notes

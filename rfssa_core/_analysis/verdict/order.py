@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from rfssa_core._analysis.dwell_times import is_sorted
+from rfssa_core._analysis.statistics.shuffles import Shuffler, centred_ranks, chance_of, has_an_order
 from rfssa_core._base.checks import Floats
 
 LEVEL = 0.005  # of each test
 LARGEST_RULED_OUT = 0.1  # "no memory" must exclude correlations from here up
-_SHUFFLES = 999
-_WEIGHTS = np.append(0, 1 / np.arange(1, 11))
+_SHUFFLES, _LAGS = 999, 10
 
 
 @dataclass(frozen=True)
@@ -31,50 +32,9 @@ class Evidence:
     is_sorted: bool = False
 
 
-def is_sorted(trace: Floats) -> bool:
-    steps = np.sign(np.diff(trace))
-    rises, falls = np.sum(steps > 0), np.sum(steps < 0)
-    return bool(trace.size > 12 and rises + falls > 5 and min(rises, falls) <= 0.02 * (rises + falls))
-
-
 def _scores(times: Floats) -> Floats:
-    from scipy.stats import rankdata
-
-    ranks = rankdata(times) - (times.size + 1) / 2
-    return ranks / (ranks.std() or 1)
-
-
-class _Shuffler:
-    """The traces' scores in one array, with zeros between them, shuffled within groups of neighbours."""
-
-    def __init__(self, traces: Sequence[Floats], blocks: Sequence[int]) -> None:
-        self.scores = np.concatenate([np.append(trace, np.zeros(_WEIGHTS.size)) for trace in traces])
-        by_size: dict[int, list[Any]] = {}
-        starts = np.cumsum([0, *(trace.size + _WEIGHTS.size for trace in traces)])
-        for trace, count, start in zip(traces, blocks, starts, strict=False):
-            change = [np.argmax(np.abs(np.cumsum(trace))) + 1] * (count > 1)  # no block straddles a sudden one
-            cuts = np.union1d(np.arange(1, count) * trace.size // count, change).astype(int)
-            for places in np.split(np.arange(start, start + trace.size), cuts):
-                by_size.setdefault(places.size, []).append(places)
-        self._groups = [np.array(group) for group in by_size.values()]
-        self._total = np.square(self.scores).sum()
-
-    def statistics(self) -> tuple[float, float]:
-        """The correlation at lag 1, and over the lags up to 10 with weights 1/m."""
-        x = self.scores
-        return x[1:] @ x[:-1] / self._total, x @ np.convolve(x, _WEIGHTS)[: x.size] / self._total / _WEIGHTS.sum()
-
-    def null(self, rng: np.random.Generator) -> Floats:
-        found = np.empty((_SHUFFLES, 2))
-        for row in found:
-            for places in self._groups:
-                self.scores[places] = rng.permuted(self.scores[places], axis=1)
-            row[:] = self.statistics()
-        return found
-
-
-def _chance(null: Floats, observed: float) -> float:
-    return float(1 + np.sum(null >= observed - 1e-12)) / (null.size + 1)
+    ranks = centred_ranks(times)
+    return ranks / ranks.std()
 
 
 def _trends(traces: Sequence[Floats], blocks: Sequence[int]) -> tuple[float, float, float, float]:
@@ -119,7 +79,7 @@ def _between(groups: Sequence[Sequence[Floats]], inflation: float = 1.0) -> floa
 
 def judge(groups: Sequence[Sequence[Floats]], seed: int) -> Evidence:
     """``groups`` holds the traces at each substrate level."""
-    raw = [trace for group in groups for trace in group if trace.size > 2 and np.ptp(trace) > 0]
+    raw = [trace for group in groups for trace in group if has_an_order(trace)]
     if any(map(is_sorted, raw)):
         return Evidence("inconclusive", {}, is_sorted=True)
     p = {"molecules_differ": _between(groups)}
@@ -127,16 +87,16 @@ def judge(groups: Sequence[Sequence[Floats]], seed: int) -> Evidence:
         return Evidence("molecules_differ" if p["molecules_differ"] <= LEVEL else "inconclusive", p)
     traces, rng = [_scores(trace) for trace in raw], np.random.default_rng(seed)
     blocks = [min(max(trace.size // 25, 1), 16) for trace in traces]
-    whole = _Shuffler(traces, [1] * len(traces))
-    observed, null = np.array(whole.statistics()), whole.null(rng)
+    whole = Shuffler(traces, _LAGS)
+    observed, null = np.array(whole.statistics()), whole.null(rng, _SHUFFLES)
     excess = observed - null.mean(axis=0)
-    p |= {"alternation": _chance(-null[:, 0], -observed[0]), "order": _chance(null[:, 1], observed[1])}
+    p |= {"alternation": chance_of(-observed[0], -null[:, 0]), "order": chance_of(observed[1], null[:, 1])}
     p["slope"], p["blocks"], p["beyond_a_trend"], inflation = _trends(traces, blocks)
     bound = float(np.max(excess.clip(0) + 1.96 * null.std(axis=0)))
     if p["alternation"] <= LEVEL:
         outcome = "alternation"
     elif min(p["order"], p["slope"], p["blocks"]) <= LEVEL:
-        p["within_blocks"] = _chance(_Shuffler(traces, blocks).null(rng)[:, 1], observed[1])
+        p["within_blocks"] = chance_of(observed[1], Shuffler(traces, _LAGS, blocks).null(rng, _SHUFFLES)[:, 1])
         trend, remembers = min(p["slope"], p["blocks"]), min(p["within_blocks"], p["beyond_a_trend"])
         if remembers <= LEVEL or (p["order"] <= LEVEL and trend > 2 * LEVEL):
             outcome, p["molecules_differ"] = "memory", _between(groups, max(inflation, 1))
