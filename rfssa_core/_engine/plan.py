@@ -28,6 +28,8 @@ from .agenda import Agenda, PlannedEvent
 from .protocol import END_OF_TIME
 from .slots import Slot, rates_in, reads_time
 
+_LARGE_FORMULA = 30  # terms
+
 
 @dataclass
 class PlannedRate:
@@ -107,8 +109,7 @@ class Plan:
         if last is None or (last.goal and last.goal.label) != goal:
             plan = network._kept["plan"] = cls(network, t_end, None if goal is None else network._goal(goal))
             return plan
-        plan = copy.copy(last)
-        plan.t_end, plan.numbers = t_end, list(last.numbers)
+        plan = last._copy(network, t_end)
         plan.rates = [replace(rate, code=plan._code(rate.name)) for rate in last.rates]
         for rate in plan.rates:
             for name, value in rate.code.constants.items():
@@ -124,11 +125,17 @@ class Plan:
         # The agenda is sorted by its numbers, and a rate's Python code belongs to one plan.
         if self.events or network.events or self.one_run_at_a_time or form(network) != form(self.network):
             return Plan.of(network, self.t_end, self.goal.label if self.goal else None)
-        plan = copy.copy(self)
-        plan.network, plan.numbers, plan.written = network, list(self.numbers), {}
+        plan = self._copy(network, self.t_end)
         for name, slot in self.slots.items():
             if slot.name != "rates":
                 plan.numbers[slot.index] = network._number(name)
+        return plan
+
+    def _copy(self, network: Network, t_end: float) -> Plan:
+        """With numbers of its own. What has been written holds for one network only."""
+        plan = copy.copy(self)
+        plan.network, plan.t_end, plan.numbers = network, t_end, list(self.numbers)
+        plan.written = self.written if network is self.network else {}
         return plan
 
     def shares_code_with(self, other: Plan) -> bool:
@@ -175,7 +182,7 @@ class Plan:
         if id(tree) in self._formulas:
             return self._formulas[id(tree)][1]
         planned = Call(tree.operation, tuple(map(self._planned, tree.arguments)))
-        if tree.size >= 30:
+        if tree.size >= _LARGE_FORMULA:
             self._formulas[id(tree)] = tree, planned
         return planned
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import assert_mean, assert_moments, outside_data
+from support import TOLERANCE, assert_mean, assert_moments, mean_distance, outside_data
 from test_sbml import as_sbml, libsbml, propensities, read  # noqa: F401
 
 import rfssa_core as rf
@@ -91,7 +91,9 @@ def test_a_net_law_is_split_though_a_wide_pool_stills_its_reverse_in_most_states
 
 def test_a_difference_that_rounds_below_zero_at_the_start_is_zero():
     network = rf.read_antimony("=> X; made; X = 0; made := 0.3 - (0.1 + 0.2) * exp(-time)")
-    assert_mean(final(network, "X", 5), 0.3 * (4 + np.exp(-5)))
+    made = final(network, "X", 5)
+    assert_mean(made, 0.3 * (4 + np.exp(-5)))
+    assert mean_distance(made, 0.3 * 5) > TOLERANCE  # as if the loss had been dropped
 
 
 def test_a_split_law_is_defined_when_its_reactant_has_run_out():

@@ -168,10 +168,8 @@ class GraphWriter(OneRunWriter):
 
     def value(self, shape: Node, rate: Hook = current, time: str = "(t + tau)") -> str:
         """Of the term at ``entry``."""
-        given = [self.scope.value(leaf, rate, time) for leaf in steps.given_to(shape)]
-        if given:
-            return steps.call_source(f"({x}, {x})" for x in given) + "[0]"
-        return self.scope.value(spelt(shape), rate, time)
+        followed = steps.call_source(shape, lambda leaf: "({0}, {0})".format(self.scope.value(leaf, rate, time)))
+        return f"{followed}[0]" if followed else self.scope.value(spelt(shape), rate, time)
 
     def by_kind(self, hook: Hook) -> str:
         """Run a hook for rate number k, whose value is at ``state[mine]``."""

@@ -186,9 +186,8 @@ class NextReactionWriter(GraphWriter):
 
     def _bounds(self, i: int, shape: Node) -> str:
         ranges = self.scope.hooks(lambda code: code.bounds, rates_in(shape))
-        if given := steps.given_to(shape):
-            spans = [self.scope.span(leaf) or f"({leaf!r}, {leaf!r})" for leaf in given]
-            return lines(ranges, f"low, high = {steps.call_source(spans)}")
+        if followed := steps.call_source(shape, self.scope.span):
+            return lines(ranges, f"low, high = {followed}")
         return lines(ranges, self.scope.bounds(spelt(shape), f"bounds{i}"), f"low, high = bounds{i}")
 
     def _ring(self) -> str:

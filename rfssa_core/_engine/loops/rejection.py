@@ -277,19 +277,13 @@ class RejectionWriter(GraphWriter):
         def at(leaf: Leaf, array: str) -> str:
             return self.scope.value(spelt(leaf, array), time="now")
 
-        def span(leaf: Leaf) -> str | None:
-            varies = isinstance(leaf, Argument) and leaf.name == "state"
-            return (
-                "(now, until)"
-                if isinstance(leaf, Time)
-                else f"({at(leaf, 'lows')}, {at(leaf, 'highs')})"
-                if varies
-                else None
-            )
+        def span(leaf: Node) -> str | None:
+            if isinstance(leaf, Argument) and leaf.name == "state":
+                return f"({at(leaf, 'lows')}, {at(leaf, 'highs')})"
+            return "(now, until)" if isinstance(leaf, Time) else None
 
-        if given := steps.given_to(shape):
-            spans = ["(now, until)" if isinstance(leaf, Time) else f"({leaf!r}, {leaf!r})" for leaf in given]
-            return f"low, high = {steps.call_source(spans, 'lows', 'highs')}"
+        if followed := steps.call_source(shape, span, "lows", "highs"):
+            return f"low, high = {followed}"
         if not general:
             return f"low, high = 0.0, {self.scope.value(spelt(shape, 'highs'))}"
         return lines(

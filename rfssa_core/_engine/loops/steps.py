@@ -5,7 +5,7 @@ of the values that the loop has *given*, such as the time. The others are operat
 The function bounds the law over ranges of the counts, and so also evaluates it, where each range is one point.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable
 
 from rfssa_core._engine.slots import Argument, Slot
 from rfssa_core._model import expressions, operations
@@ -45,14 +45,17 @@ def stand_in(shape: Node) -> Call:
     return Call("follow", tuple(sorted({0.0, *given}, key=repr)))
 
 
-def given_to(shape: Node) -> tuple[Node, ...]:
+def _given_to(shape: Node) -> tuple[Node, ...]:
     """Nothing, unless it is a stand-in."""
     return shape.arguments if isinstance(shape, Call) and shape.operation == "follow" else ()
 
 
-def call_source(given: Iterable[str], lows: str = "state", highs: str = "state") -> str:
-    """For the term at ``entry``. Each of ``given`` is a range."""
-    return f"follow(table, entry + ARGUMENTS, {lows}, {highs}, constants, work, ({', '.join(given)},))"
+def call_source(shape: Node, span: Callable[[Node], str | None], lows: str = "state", highs: str = "state") -> str:
+    """The bounds of the term at ``entry``, if its shape is a stand-in. ``span`` spells the range of what is given."""
+    if not (given := _given_to(shape)):
+        return ""
+    ranges = ", ".join(span(leaf) or f"({leaf!r}, {leaf!r})" for leaf in given)
+    return f"follow(table, entry + ARGUMENTS, {lows}, {highs}, constants, work, ({ranges},))"
 
 
 class Steps:
@@ -64,7 +67,7 @@ class Steps:
 
     def row(self, shape: Node, slots: list[Slot]) -> list[int]:
         """The number of steps, and then the steps. A part that stands twice is worked out once."""
-        given, numbers = given_to(stand_in(shape)), dict[tuple[int, ...], int]()
+        given, numbers = _given_to(stand_in(shape)), dict[tuple[int, ...], int]()
 
         def visit(node: Node) -> int:
             if isinstance(node, Call):

@@ -33,8 +33,7 @@ def read(step: Step, told: bool | None, pools: Pools, samples: Samples) -> Readi
     if told is False:
         return Reading(as_written)
     if told is None and not step.reversible:
-        net = _is_gain_less_loss(step.law, samples) and _split(step, step.law, samples, False)[1] is not None
-        return _despite_its_mark(step, pooled, samples) or Reading(as_written, ambiguous=net)
+        return _marked_irreversible(step, as_written, pooled, samples)
     if not samples.can_be_negative(pooled):
         forward, backward = _split(step, step.law, samples, every_difference=True)
         if told and backward is not None:
@@ -62,18 +61,20 @@ def read(step: Step, told: bool | None, pools: Pools, samples: Samples) -> Readi
     return Reading(forward, backward, ambiguous=told is None and (doubtful or from_nothing))
 
 
-def _despite_its_mark(step: Step, law: Node, samples: Samples) -> Reading | None:
+def _marked_irreversible(step: Step, as_written: Node, pooled: Node, samples: Samples) -> Reading:
     """Many files mark a net law irreversible, since rate equations ignore the mark.
 
     It is split if it can go negative, and starts so, turns products back into reactants, or is a difference of rates.
     """
-    if not samples.can_be_negative(law):
-        return None
-    forward, backward = _split(step, law, samples, every_difference=False)
     two_way = min(step.changes.values(), default=0) < 0 < max(step.changes.values(), default=0)
-    if backward is not None and (two_way or samples.at_start(law) < 0 or _is_gain_less_loss(law, samples)):
-        return Reading(forward, backward, ambiguous=True)
-    return None
+    can_go_back = samples.can_be_negative(pooled)
+    if can_go_back and (two_way or samples.at_start(pooled) < 0 or _is_gain_less_loss(pooled, samples)):
+        forward, backward = _split(step, pooled, samples, every_difference=False)
+        if backward is not None:
+            return Reading(forward, backward, ambiguous=True)
+    # Only its pools' limits may keep a difference of rates from going negative.
+    net = _is_gain_less_loss(step.law, samples) and _split(step, step.law, samples, False)[1] is not None
+    return Reading(as_written, ambiguous=net)
 
 
 def _is_gain_less_loss(law: Node, samples: Samples) -> bool:

@@ -54,6 +54,23 @@ def read_antimony(
     """The network in an Antimony file, or in Antimony text. Otherwise as ``read_sbml``."""
     given_as_text = isinstance(source, str) and bool(re.search(r"[\n;]|[-=]>", source)) and not os.path.isfile(source)
     text, name = (str(source), "the Antimony text") if given_as_text else (_text(source), Path(source).name)
+    return _translate(_as_sbml(text, name), name, molecules_per_unit, largest_count, split)
+
+
+def read_model(
+    path: str | os.PathLike[str],
+    *,
+    molecules_per_unit: float | None = None,
+    largest_count: float | None = None,
+    split: bool | Mapping[str, bool] | None = None,
+) -> Network:
+    """The network in a file of either SBML or Antimony, whatever its name. Otherwise as ``read_sbml``."""
+    text, name = _text(path), Path(path).name
+    sbml = text if text.lstrip().startswith("<") else _as_sbml(text, name)
+    return _translate(sbml, name, molecules_per_unit, largest_count, split)
+
+
+def _as_sbml(text: str, name: str) -> str:
     try:
         limits.check_antimony(text)
     except ValueError as error:
@@ -63,15 +80,7 @@ def read_antimony(
         antimony.clearPreviousLoads()
         if antimony.loadAntimonyString(text.replace("\xa0", " ") + "\n") < 0:
             raise ValueError(f"{name}: {' '.join(antimony.getLastError().split())}")
-        sbml = antimony.getSBMLString(antimony.getMainModuleName())
-    return _translate(sbml, name, molecules_per_unit, largest_count, split)
-
-
-def read_model(path: str | os.PathLike[str], **options: Any) -> Network:
-    """The network in a file of either SBML or Antimony, whatever its name. The options are those of ``read_sbml``."""
-    if _text(path).lstrip().startswith("<"):
-        return read_sbml(path, **options)
-    return read_antimony(Path(path), **options)
+        return antimony.getSBMLString(antimony.getMainModuleName())
 
 
 def _need(module: str) -> Any:
