@@ -96,6 +96,8 @@ def draw(ax: Axes, fit: Fit, view: str, expected: dict[float | None, Expected] |
         style.error_bars(ax, x, y, error, i, label, log=view != "autocorrelation")
         ax.plot(x, model, color=style.colour(i), linewidth=1)
     style.key(ax, fit.name + ", simulated" * problem.family.by_moments, range(len(expected)))
+    if view == "autocorrelation":
+        style.room_for_legend(ax, 0.25)
     style.finish(ax, *dwells.AXES[view])
 
 

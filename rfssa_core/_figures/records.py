@@ -108,6 +108,7 @@ def path(ax: Axes, found: xr.Dataset, show: Any) -> None:
             linewidth=1.1,
             label=None if i else "fitted",
         )
+    style.room_for_legend(ax, 0.15)
     style.finish(ax, "time (s)", "signal" if dim == "frame" else "events per second", "upper right")
 
 
@@ -123,5 +124,5 @@ def _hidden(ax: Axes, part: xr.Dataset, names: list[str]) -> None:
                 part["time"], low.clip(0), high, color=style.colour(i), alpha=0.25, linewidth=0, label="± 2 sd"
             )
     rates = all(f"{name}_sd" in known for name in names)
-    ax.set_ylim(top=1.3 * ax.get_ylim()[1])
+    style.room_for_legend(ax, 0.4)
     style.finish(ax, "time (s)", "rate (1/s)" if rates else "probability, or expected count", "upper right")

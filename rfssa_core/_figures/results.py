@@ -73,8 +73,7 @@ def draw(ax: Axes, drawn: Mapping[str, xr.DataArray]) -> None:
         return
     meanings = [_course(ax, values, i, label) for i, (label, values) in enumerate(drawn.items())]
     style.finish(ax, "time", what)
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.1 * (any(meanings) + math.ceil(len(drawn) / 3)) * (high - low))  # room for the legend
+    style.room_for_legend(ax, 0.1 * (any(meanings) + math.ceil(len(drawn) / 3)))
     ax.legend(
         loc="upper left", ncols=3, frameon=False, fontsize=9, title=max(meanings), title_fontsize=8, alignment="left"
     )

@@ -57,6 +57,12 @@ def finish(ax: Axes, xlabel: str, ylabel: str, legend: Any = "best", log: str = 
         ax.legend(loc=legend, frameon=False, fontsize=9)
 
 
+def room_for_legend(ax: Axes, share: float) -> None:
+    """Raise the top of a linear axis by this share of its span."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + share * (high - low))
+
+
 def key(ax: Axes, label: str, series: Sequence[int]) -> None:
     """Name the thin lines in the legend: in the colour of the one series, or in grey if there are more."""
     if series and label not in ax.get_legend_handles_labels()[1]:

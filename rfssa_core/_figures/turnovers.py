@@ -26,7 +26,8 @@ def trace(ax: Axes, runs: Mapping[Any, Any], duration: float | None = None) -> N
         times = np.cumsum(tau.values)
         shown = 2000 if duration is None else int(np.searchsorted(times, duration)) + 1
         ax.plot(times[:shown], tau["rate"].values[:shown], color=style.colour(i), linewidth=0.7, label=_label(key))
-    ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
+    ax.set_ylim(bottom=0)
+    style.room_for_legend(ax, 0.25)
     style.finish(ax, "time (s)", "c at each turnover (1/s)", "upper right")
 
 
@@ -128,5 +129,6 @@ def lineweaver_burk(ax: Axes, models: Mapping[str, Mapping[int, Any]], *, solved
         ends = np.array([0, 1.05 * x.max()])
         ax.plot(ends, 1e3 * (line.intercept + line.slope * ends), linewidth=1, **style.curve(i))
     ax.set_xlim(left=0)
-    ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
+    ax.set_ylim(bottom=0)
+    style.room_for_legend(ax, 0.2)
     style.finish(ax, "1 / #S (per molecule)", "mean turnover time (ms)", "upper left")
