@@ -14,18 +14,19 @@ __all__ += ["forest", "inlined", "molecules", "tables", "vector_math", "vectors"
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
+# Reference counting would cost more than a whole event, and these functions allocate nothing. A wrapper for C would
+# only take time to compile.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
 
 def jitable(function: _F) -> _F:
-    """Leave ``function`` plain Python, and let compiled code call it too.
-
-    Reference counting is off: these functions allocate nothing, and it would cost more than a whole event.
-    """
-    return register_jitable(error_model="numpy", _nrt=False)(function)
+    """Leave ``function`` plain Python, and let compiled code call it too."""
+    return register_jitable(**OPTIONS)(function)
 
 
 def inlined(function: _F) -> _F:
     """As ``jitable``, for the few functions that run at every event."""
-    return register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function)
+    return register_jitable(**OPTIONS, forceinline=True)(function)
 
 
 def primitive(plain: Callable[..., Any], **options: bool) -> Callable[[Any], Any]:

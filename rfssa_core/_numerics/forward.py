@@ -9,7 +9,7 @@ from typing import Any
 from numba import types
 from numba.extending import overload
 
-from . import inlined, jitable, vector_math
+from . import OPTIONS, inlined, jitable, vector_math
 from .vectors import entry, full, load, multiply_add, select, store, total
 
 
@@ -111,7 +111,7 @@ def _by_type(plain: Any, real: Any, general: Any) -> None:
     def choose(*arguments: Any) -> Any:
         return real if arguments[0].dtype == types.float64 else general
 
-    overload(plain, jit_options={"error_model": "numpy", "_nrt": False, "forceinline": True}, strict=False)(choose)
+    overload(plain, jit_options=OPTIONS | {"forceinline": True}, strict=False)(choose)
 
 
 _by_type(_weigh, _weigh_real, _weigh)
