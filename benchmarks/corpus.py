@@ -204,7 +204,8 @@ def report(found):
 def main(numbers):
     OUTPUT.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(DATA / "biomodels" / "curated.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # from Python 3.11.4
+        archive.extractall(folder)
         os.environ["RFSSA_CACHE_DIR"] = folder
         paths = sorted(Path(folder).rglob("*.xml"))
         missing = [path for path in paths if not (OUTPUT / f"{path.stem}.json").exists()]

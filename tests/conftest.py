@@ -13,27 +13,26 @@ LOOPS = ["direct", "lanes", "next_reaction", "rejection"]
 
 # Each network costs seconds to compile. To keep `make test` short, these run only in `make test-slow`.
 SLOW_VARIANTS = [
-    r"test_dsmts.*\[(direct|next_reaction|rejection)-(?!00028)",
+    # The methods on tables, but for a few tests.
+    r"^(?!.*(00028|on_tables.*rejection|master_equation|timed_events_fall.*rejection|too_short.*next_reaction"
+    r"|birth_and_death.*rejection-diffusion)).*\[.*(next_reaction|rejection)",
+    # The direct method, where the lanes have the same test.
+    r"(test_dsmts|touches_zero|come_and_go|quick_diffusion|test_laws_in_t|test_an_ensemble_of_enzymes|erlang|too_short"
+    r"|test_hundreds|test_a_large_formula).*\[direct(?!-00028)",
+    # More models, where some stay.
     r"test_dsmts.*\[lanes-(?!000(01|07|19|2[0389]|3[02]))",
-    r"test_processes.*\[(next_reaction|lanes-(jumps|conformers)|rejection-conformers)",
-    r"test_processes.*(touches_zero|come_and_go|quick_diffusion).*\[(direct|rejection)",
-    r"test_processes_mix_freely.*rejection|test_an_unrelated_fast.*(jumps|conformers)",
+    r"test_processes.*\[lanes-(jumps|conformers)|test_an_unrelated_fast.*(jumps|conformers)",
     r"test_every_simulation_agrees.*(-one step|another law|discrete|log-normal)",
-    r"test_a_bad_propensity.*\[(lanes|next_reaction|rejection).*(infinite|NaN)",
-    r"test_a_rate_that_starts_at_zero.*\[(next_reaction|rejection|direct-(expression|samples))",
-    r"test_workers_do_not_change.*\[(direct|next_reaction|rejection)-network[12]",
-    r"test_laws_in_t.*(direct|next_reaction)|test_every_process_runs.*(direct|next_reaction)",
-    r"test_an_ensemble_of_enzymes.*(wide steps|linearised|(next_reaction|rejection)-(constant|quasi|fixed))",
-    r"test_events.*(repeat|test_hundreds|test_a_state_event).*(next_reaction|rejection)|test_simultaneous",
-    r"test_cases.*(erlang|too_short).*(direct|rejection)|test_a_passage_agrees.*Metropolis",
-    r"test_(pitfalls|events).py.*\[.*next_reaction|test_every_process_runs.*rejection|test_tabulated_laws",
-    r"test_pitfalls.py.*\[.*rejection|test_an_ensemble_of_enzymes.*(direct|rejection)",
-    r"test_a_summary_is.*(next_reaction|rejection)",
-    r"test_cluster.*(next_reaction|test_an_error|test_cases_and|summary)",
-    r"test_per_molecule.*(compete_for_substrate|buffered_substrate)(?!.*\[diffusion)",
+    r"test_a_bad_propensity.*\[lanes.*(infinite|NaN)|test_a_rate_that_starts_at_zero.*\[direct-(expression|samples)",
+    r"test_workers_do_not_change.*(direct-network1|network2)|test_an_ensemble_of_enzymes.*(wide steps|linearised)",
+    r"test_a_passage_agrees.*(Metropolis|Diffusion)|test_with_buffered_substrate(?!.*\[diffusion)",
     r"test_intervals_cover.*(Metropolis|random jumps|conformers)|test_the_corrected_fit.*frames",
-    r"test_reproduce_writes|test_a_large_formula.*(direct|next_reaction|rejection)|test_a_cache_folder|test_several_kinds",
-    r"test_both_ends_of_every_slider.*\[(0[1345678])",
+    r"test_both_ends_of_every_slider.*\[0[1345678]",
+    # Whole tests.
+    r"test_every_process_runs|compete_for_substrate|test_simultaneous|test_tabulated_laws|test_several_kinds",
+    r"test_plain_python|test_a_cache_folder|test_cluster.*(test_an_error|test_cases_and|summary)",
+    r"test_reproduce_writes|test_the_summary_keeps|test_an_interrupted_sweep|test_plain_papermill",
+    r"test_the_time_dependent_kernel_is_fitted",
 ]
 
 settings.register_profile(

@@ -182,7 +182,8 @@ def test_bad_input_is_explained(call, message):
 def test_the_kinsoft_challenge(tmp_path):
     for name in ("level1", "binding"):
         with tarfile.open(outside_data("kinsoft") / f"{name}.tar.xz") as archive:
-            archive.extractall(tmp_path, filter="data")
+            archive.extraction_filter = getattr(tarfile, "data_filter", None)  # from Python 3.11.4
+            archive.extractall(tmp_path)
     fit = quietly(rf.read_traces(tmp_path / "level1", column="FRET E"), TWO, levels=["A", "B"])
     for name, truth in {"up": 0.15, "down": 0.22}.items():
         assert (
