@@ -55,7 +55,7 @@ def multiply(x: Interval, y: Interval) -> Interval:
 
 @jitable
 def divide(x: Interval, y: Interval) -> Interval:
-    if _undefined(y):
+    if _undefined(y) or x[0] == x[1] == y[0] == y[1] == 0.0:
         return _UNDEFINED
     if y[0] > 0.0 or y[1] < 0.0:
         a, b, c, d = x[0] / y[0], x[0] / y[1], x[1] / y[0], x[1] / y[1]

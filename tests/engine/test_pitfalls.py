@@ -200,3 +200,9 @@ def test_stationary_birth_and_death_is_poisson():
     x = rf.simulate(BIRTH_DEATH, [20], 50_000, seed=1)["X"].values
     p = stats.poisson(10).cdf(np.arange(3, 18))
     assert_mean(x <= np.arange(3, 18), p)
+
+
+def test_zero_over_zero_is_not_taken_for_zero(loop):
+    network = rf.Network([("-> X", "(S + Y) / (S + 2 * Y)"), ("S ->", 1), ("Y ->", 1)])
+    with pytest.raises(rf.SimulationError, match="'-> X' is NaN"):
+        rf.simulate(network, [1], 16)
