@@ -84,11 +84,11 @@ def is_sorted(trace: Floats) -> bool:
     """Whether it steps almost always one way, and holds enough different values that chance would not do that."""
     steps = np.sign(np.diff(trace))
     rises, falls = np.sum(steps > 0), np.sum(steps < 0)
-    if min(rises, falls) > 0.02 * (rises + falls):
+    if trace.size <= 12 or min(rises, falls) > 0.02 * (rises + falls):
         return False
     counts = np.unique(trace, return_counts=True)[1]
     steps_if_shuffled = trace.size - np.square(counts).sum() / trace.size
-    return bool(steps_if_shuffled > 11.5)
+    return bool(rises + falls > 5 or steps_if_shuffled > 12)
 
 
 def _simulated_at(trace: Any) -> float | None:

@@ -20,7 +20,7 @@ from .problem import Problem, Request
 
 # Any two fix the third, by K = (k₋₁ + ⟨c⟩)/k₁. Data fix K best, so it comes first.
 BINDING = ("michaelis_constant", "k_minus1", "k1")
-_STEEPNESS = 300
+_STEEPNESS = 300  # per dwell; the mean rate then passes its cap by well under 0.1%
 
 
 class BuiltIn(Problem):
