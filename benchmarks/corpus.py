@@ -22,6 +22,7 @@ import numpy as np
 import rfssa_core as rf
 from rfssa_core._files.sbml import read, translate
 from rfssa_core._model import expressions, operations
+from rfssa_core._model.network import structure_of
 
 DATA = Path(os.environ.get("RFSSA_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 OUTPUT = Path("results/corpus")
@@ -55,7 +56,7 @@ def drift_gap(network, runner, factor, counts):
     for name in counts:
         runner.model[name if name in ids else name.removesuffix("_")] = counts[name] / factor
     ours = {}
-    for channel in network._channels:
+    for channel in structure_of(network).channels:
         ours[channel.name] = operations.evaluate(
             channel.propensity,
             lambda x: 0.0 if x == expressions.Time() else values.get(x.name, network.parameters.get(x.name)),
@@ -76,7 +77,7 @@ def drift_gap(network, runner, factor, counts):
 
 def ensemble_gap(network, runner, t):
     """The largest gap in a mean or a variance, in standard errors."""
-    names = [name for name in network._counted if name in runner.model.getFloatingSpeciesIds()]
+    names = [name for name in structure_of(network).counted if name in runner.model.getFloatingSpeciesIds()]
     result = rf.simulate(network, [t], RUNS, seed=2, progress=False)
     ours, theirs = np.column_stack([result[name][:, 0] for name in names]).astype(float), []
     runner.setIntegrator("gillespie")
@@ -107,7 +108,7 @@ def remedies(path, network, error):
         if taken[-1] == "size":
             network, _ = load(path, SIZE * 100 ** taken.count("size"))
         if "value" in taken:
-            network = network.with_parameters(**dict.fromkeys(network._not_numbers(), 0))
+            network = network.with_parameters(**dict.fromkeys(structure_of(network).nan_parameters(), 0))
         try:
             run(network.with_guards() if "guards" in taken else network)
             return taken, True
@@ -136,18 +137,19 @@ def examine(path, found):
     except rf.SimulationError as error:
         found["stop"] = str(error)
         found["remedies"], found["mended"] = remedies(path, network, str(error))
-    document = read._parse(read._text(path))
-    factor = translate.Translation(document.getModel(), None, size, None).per_extent
+    document = read.parse(read.read_text(path))
+    translation = translate.Translation(document.getModel(), translate.Options(largest_count=size))
+    factor = translation.counts.per_extent
     try:
         runner = roadrunner.RoadRunner(str(path))
     except RuntimeError as error:
         found["no peer"] = str(error)[:200]
         return
-    states = [{name: network.initial[name] for name in network._counted}]
+    states = [{name: network.initial[name] for name in structure_of(network).counted}]
     if log is not None and log.sizes["event"]:
-        states.append({name: log[name].values[-1].item() for name in network._counted})
+        states.append({name: log[name].values[-1].item() for name in structure_of(network).counted})
     found["drift"] = max(drift_gap(network, runner, factor, counts) for counts in states)
-    timed = any(expressions.Time() in expressions.leaves(channel.propensity) for channel in network._channels)
+    timed = any(expressions.reads_time(channel.propensity) for channel in structure_of(network).channels)
     if factor == 1 and len(states) > 1 and not (found["split"] or "stop" in found or timed or network.events):
         found["ensemble"] = ensemble_gap(network, runner, log["time"].values[:500][-1])
 

@@ -10,6 +10,7 @@ from measure import Row, in_new_process, in_turns, seconds
 from scipy.linalg import expm
 
 import rfssa_core as rf
+from rfssa_core._api.fit_result import fitted_model
 
 RATES = np.array([[0, 2, 0], [3, 0, 1], [0, 4, 0.0]])
 GENERATOR = RATES - np.diag(RATES.sum(axis=1))
@@ -31,7 +32,7 @@ rf.fit(traces, network, observe="photon", intervals=False)
 
 def likelihood(traces: rf.Traces, **options) -> Callable[[], float]:
     """What a search calls at each of its points."""
-    problem = rf.fit(traces, NETWORK, free=[], **options)._problem
+    problem = fitted_model(rf.fit(traces, NETWORK, free=[], **options)).problem
     return lambda: -problem.cost([], 1, np.zeros(0))
 
 

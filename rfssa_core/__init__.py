@@ -2,11 +2,15 @@
 
 The names below are the public API, with the notebook helpers in ``rfssa_core.paper``, ``.plots``, ``.report`` and
 ``.widgets``. Whatever starts with an underscore may change in any release.
+
+The examples in the docstrings assume these imports:
+
+>>> import numpy as np
+>>> import rfssa_core as rf
+>>> from rfssa_core import paper, plots, report, widgets
 """
 
 from ._analysis.dwell_times import DwellTimes
-from ._analysis.fitting.fit import FitWarning, compare, fit
-from ._analysis.fitting.result import Fit, load_fit
 from ._analysis.solver.solution import ConvergenceWarning, Solution, solve
 from ._analysis.statistics.errors import ShortSeriesWarning
 from ._analysis.statistics.michaelis_menten import (
@@ -19,20 +23,22 @@ from ._analysis.statistics.michaelis_menten import (
 from ._analysis.statistics.series import autocorrelation, histogram, randomness, standard_error
 from ._analysis.statistics.shuffles import MemoryTest, memory_test
 from ._analysis.traces import Traces
-from ._analysis.verdict.result import Verdict, verdict
+from ._api.fit_result import Fit, load_fit
+from ._api.fitting import FitWarning, compare, fit
+from ._api.plot import plot
+from ._api.verdict import Verdict, verdict
 from ._base.checks import ReadWarning
 from ._base.version import __version__
 from ._engine.ensembles import first_passage, simulate
 from ._engine.running.faults import SimulationError
 from ._engine.simulation import events, loop_source, turnover_times, waiting_times
-from ._figures import plot
 from ._files.dwell_times import read_dwell_times
 from ._files.netcdf import load, save
 from ._files.sbml.read import read_antimony, read_model, read_sbml
 from ._files.traces import read_traces
+from ._model.distributions import gamma
 from ._model.enzyme import Enzyme
 from ._model.events import Event
-from ._model.laws import gamma
 from ._model.network import Network
 from ._model.rates.conformers import Conformers
 from ._model.rates.constant import Constant

@@ -1,1 +1,1 @@
-"""What is learnt from waiting times: their statistics, the solver, and fits."""
+"""What is learnt from waiting times and raw records: their statistics, the solver, fits, and the verdict."""

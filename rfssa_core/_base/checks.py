@@ -7,41 +7,56 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from .arrays import Floats
 
-LARGEST_COUNT = 2**53  # counts are held in doubles, which are exact up to here
+LARGEST_COUNT = 2**53  # Counts are held in doubles, which are exact up to here.
+_LARGEST_DOUBLE = 1.7e308  # Comparing with this also refuses a Python integer that no double can hold.
+_MOST_LISTED = 20  # This many known names are listed in a message.
 
 
 class ReadWarning(UserWarning):
-    """Something was assumed about a file, or some of it was left out or rounded."""
+    """Something was assumed about a file, or some of it was left out or rounded.
+
+    Examples
+    --------
+    To make every such assumption an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", rf.ReadWarning)
+    """
 
 
 def finite(name: str, value: Any) -> float:
+    """Return a finite number as a float."""
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"{name} must be a number, got {value!r}")
-    if not -1.7e308 < value < 1.7e308:  # type: ignore[operator]
+    if not -_LARGEST_DOUBLE < value < _LARGEST_DOUBLE:  # type: ignore[operator]
         raise ValueError(f"{name} must be finite, got {value!r}")
     return float(value)
 
 
-def non_negative(name: str, value: Any) -> float:
-    if finite(name, value) < 0:
+def non_negative(name: str, value: object) -> float:
+    """Return a finite number that is zero or more."""
+    number = finite(name, value)
+    if number < 0:
         raise ValueError(f"{name} must not be negative, got {value}")
-    return float(value)
+    return number
 
 
-def positive(name: str, value: Any) -> float:
-    if finite(name, value) <= 0:
+def positive(name: str, value: object) -> float:
+    """Return a finite number above zero."""
+    number = finite(name, value)
+    if number <= 0:
         raise ValueError(f"{name} must be positive, got {value}")
-    return float(value)
+    return number
 
 
-def count(name: str, value: Any, minimum: int = 0) -> int:
-    """A whole number. Rounding error is forgiven: 24.999999999999996 is 25."""
+def count(name: str, value: object, minimum: int = 0) -> int:
+    """Return a whole number. Rounding error is forgiven, so 24.999999999999996 is 25."""
     number = finite(name, value)
     whole = round(number)
     if whole < minimum or not math.isclose(number, whole, rel_tol=1e-14, abs_tol=1e-9):
@@ -51,8 +66,8 @@ def count(name: str, value: Any, minimum: int = 0) -> int:
     return whole
 
 
-def vector(name: str, values: Any) -> Floats:
-    """A non-empty, one-dimensional array of finite numbers."""
+def vector(name: str, values: object) -> Floats:
+    """Return a non-empty, one-dimensional array of finite numbers."""
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "iufO":
@@ -71,15 +86,18 @@ def vector(name: str, values: Any) -> Floats:
 
 
 def rows(name: str, values: Any) -> Floats:
-    """A vector, or vectors of one length as the rows of a matrix."""
+    """Return a vector, or vectors of one length as the rows of a matrix."""
     try:
         shape = np.shape(values)
     except ValueError:
         raise ValueError(f"the rows of {name} must all have the same length") from None
-    return vector(name, np.ravel(values)).reshape(shape) if len(shape) == 2 else vector(name, values)
+    if len(shape) == 2:
+        return vector(name, np.ravel(values)).reshape(shape)
+    return vector(name, values)
 
 
-def increasing(name: str, values: Any) -> Floats:
+def increasing(name: str, values: object) -> Floats:
+    """Return a vector in which each entry is above the one before."""
     array = vector(name, values)
     out_of_order = array[1:] <= array[:-1]
     if out_of_order.any():
@@ -91,13 +109,25 @@ def increasing(name: str, values: Any) -> Floats:
 
 
 def choices(name: object, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the nearest match and the names that exist."""
+    """Return the end of a message about an unknown name: the nearest match, and the names that exist."""
     names = list(known)
-    close = [each for each in names if each.casefold() == str(name).casefold()]
-    close = (
-        close
-        or [each for each in names if each.endswith(f"_{name}")]
-        or difflib.get_close_matches(str(name), names, n=1)
-    )
-    listed = ", ".join(map(repr, names[:20])) + (", ..." if len(names) > 20 else "")
-    return (f"Did you mean {close[0]!r}? " if close else "") + f"Known: {listed or 'none'}."
+    listing = ", ".join(map(repr, names[:_MOST_LISTED]))
+    if len(names) > _MOST_LISTED:
+        listing += ", ..."
+    message = f"Known: {listing or 'none'}."
+    nearest = _nearest(str(name), names)
+    if nearest is None:
+        return message
+    return f"Did you mean {nearest!r}? {message}"
+
+
+def _nearest(wanted: str, names: list[str]) -> str | None:
+    for name in names:
+        if name.casefold() == wanted.casefold():
+            return name
+    for name in names:
+        # The SBML reader puts a reaction's name before each of its local parameters.
+        if name.endswith(f"_{wanted}"):
+            return name
+    similar = difflib.get_close_matches(wanted, names, n=1)
+    return similar[0] if similar else None

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
+    """Turn the garbage collector off, and afterwards on again if it was on."""
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A draft file that takes the place of ``path`` only once it is complete."""
+    """Yield a draft file, which takes the place of ``path`` only once it is complete."""
     draft = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         yield draft
@@ -19,6 +19,8 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def destination(path: str | os.PathLike[str]) -> Path:
-    if not Path(path).parent.is_dir() or Path(path).is_dir():
+    """Return the path to which a user wants to save, if a file can stand there."""
+    target = Path(path)
+    if not target.parent.is_dir() or target.is_dir():
         raise ValueError(f"cannot save to {str(path)!r}: it must be a file in a folder that exists")
-    return Path(path)
+    return target

@@ -1,34 +1,50 @@
-"""Two-column tables as text and as HTML. The first row of each is its heading."""
+"""Two-column tables as text and as HTML. The first row of each table is its heading."""
 
 import html
 
-Table = list[tuple[str, str]]
+Row = tuple[str, str]
+Table = list[Row]
 
-_MOST_ROWS = 60
+_MOST_ROWS = 60  # A longer table is cut short.
+_WIDEST_LEFT_COLUMN = 50  # One long entry must not push all the others aside.
 
 
 def brief(value: object) -> str:
+    """Write a value for a cell, with six digits if it is a float."""
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _shortened(tables: list[Table]) -> list[Table]:
-    return [
-        [*table[:_MOST_ROWS], ("...", f"{len(table) - _MOST_ROWS:,} more")] if len(table) > _MOST_ROWS + 1 else table
-        for table in tables
-        if len(table) > 1
-    ]
-
-
 def as_text(tables: list[Table]) -> str:
+    """Lay the tables out one under another, with their columns aligned."""
     tables = _shortened(tables)
-    width = min(max(len(left) for table in tables for left, _ in table), 50)
-    return "\n\n".join("\n".join(f"{left:<{width}}  {right}" for left, right in table) for table in tables)
+    width = max(len(left) for table in tables for left, _ in table)
+    width = min(width, _WIDEST_LEFT_COLUMN)
+    paragraphs = []
+    for table in tables:
+        paragraphs.append("\n".join(f"{left:<{width}}  {right}" for left, right in table))
+    return "\n\n".join(paragraphs)
 
 
 def as_html(tables: list[Table]) -> str:
-    def row(cells: tuple[str, str], tag: str) -> str:
-        shown = (html.escape(cell) if tag == "th" else f"<code>{html.escape(cell)}</code>" for cell in cells)
-        return "<tr>" + "".join(f'<{tag} style="text-align: left">{cell}</{tag}>' for cell in shown) + "</tr>"
-
-    rows = (row(cells, "td" if i else "th") for table in _shortened(tables) for i, cells in enumerate(table))
+    """Join the tables into one HTML table, in which users' text stays text."""
+    rows = []
+    for heading, *body in _shortened(tables):
+        rows.append(_html_row("th", [html.escape(cell) for cell in heading]))
+        for row in body:
+            rows.append(_html_row("td", [f"<code>{html.escape(cell)}</code>" for cell in row]))
     return f"<table>{''.join(rows)}</table>"
+
+
+def _html_row(tag: str, cells: list[str]) -> str:
+    return "<tr>" + "".join(f'<{tag} style="text-align: left">{cell}</{tag}>' for cell in cells) + "</tr>"
+
+
+def _shortened(tables: list[Table]) -> list[Table]:
+    """Leave out the tables that have only a heading, and cut the long ones short."""
+    kept = []
+    for table in tables:
+        if len(table) > _MOST_ROWS + 1:
+            kept.append([*table[:_MOST_ROWS], ("...", f"{len(table) - _MOST_ROWS:,} more")])
+        elif len(table) > 1:
+            kept.append(table)
+    return kept

@@ -6,17 +6,39 @@ import re
 import subprocess
 import sys
 from pathlib import Path
-from typing import Any
 
 from rfssa_core._base import checks, notebook_parameters
 from rfssa_core._base.version import __version__
 
 from . import notebooks
-from .fit import fit_file
+from .fit_file import fit_file
 from .reproduce import reproduce
 from .sweep_file import read_sweep
 
-_FOR_FIT = notebook_parameters.READING | notebook_parameters.INSTRUMENT | notebook_parameters.RAW
+# These are the exit codes. A notebook that fails gives 1.
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+_LONGEST_FOLDER_NAME = 60
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run the command, and return its exit code."""
+    words = sys.argv[1:] if arguments is None else arguments
+    for_jupyter = []
+    if words[:1] == ["lab"] and "--" in words:
+        cut = words.index("--")
+        for_jupyter = words[cut + 1 :]
+        words = words[:cut]
+    options = _parser().parse_args(words, argparse.Namespace(jupyter=for_jupyter))
+    try:
+        return options.action(options)
+    except (ValueError, OSError) as error:
+        print(f"rfssa: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("\nInterrupted. What finished is kept, and the same command resumes.", file=sys.stderr)
+        return _INTERRUPTED
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -26,43 +48,36 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"rfssa {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
-    about = "run the notebooks, and save them with their figures and tables"
-    run = commands.add_parser("reproduce", help=about, description=about, allow_abbrev=False)
-    run.set_defaults(action=_reproduce)
-    option = run.add_argument
+    def command(name: str, about: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+
+    _describe_reproduce(command("reproduce", "run the notebooks, and save them with their figures and tables"))
+    _describe_fit(
+        command("fit", "give a verdict on a file of dwell times, or fit a model to raw traces, and write a report")
+    )
+    _describe_lab(command("lab", "copy the notebooks to a folder, never overwriting, and open JupyterLab on the first"))
+    return parser
+
+
+def _add_timeout(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--timeout", type=int, default=3600, metavar="SECONDS", help="limit for one cell; default: 3600"
+    )
+
+
+def _describe_reproduce(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(action=_reproduce)
+    option = parser.add_argument
     option("-o", "--output", type=Path, default=Path("results"), metavar="DIR", help="default: results")
     option("-n", "--notebook", action="append", default=[], help="a notebook's number or name; default: all")
     option("-p", "--parameter", action="append", default=[], nargs=2, metavar=("NAME", "VALUE"), help="e.g. -p a 3")
     option("--sweep", type=Path, metavar="FILE", help="YAML or JSON with a list of values per parameter")
-    option("--timeout", type=int, default=3600, metavar="SECONDS", help="limit for one cell; default: 3600")
+    _add_timeout(parser)
     option("--force", action="store_true", help="also run the notebooks that are already done")
-
-    about = "give a verdict on a file of dwell times, or fit a model to raw traces, and write a report"
-    fit = commands.add_parser("fit", help=about, description=about, allow_abbrev=False)
-    fit.set_defaults(action=_fit)
-    fit.add_argument("file", type=Path, metavar="FILE")
-    fit.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: results/fit_ and the file's name")
-    fit.add_argument("--model", type=Path, metavar="FILE", help="a scheme of your own, in Antimony or SBML")
-    fit.add_argument("--observe", help="its species that ends a dwell, or is a photon; default: its one end product")
-    fit.add_argument("--raw", action="store_true", help="the file is a raw trace, though it could be dwell times")
-    for name, (_, meaning) in _FOR_FIT.items():
-        switch: dict[str, Any] = {"nargs": "?", "const": "true"} if name in ("timestamps", "censored") else {}
-        fit.add_argument(f"--{name.replace('_', '-')}", help=meaning, **switch)
-    fit.add_argument("--timeout", type=int, default=3600, metavar="SECONDS", help="limit for one cell; default: 3600")
-
-    about = "copy the notebooks to a folder, never overwriting, and open JupyterLab on the first"
-    epilog = "Options after -- go to JupyterLab, as in: rfssa lab DIR -- --no-browser"
-    lab = commands.add_parser("lab", help=about, description=about, epilog=epilog, allow_abbrev=False)
-    lab.set_defaults(action=_lab)
-    lab.add_argument(
-        "folder", type=Path, nargs="?", default=Path("notebooks"), metavar="DIR", help="default: notebooks"
-    )
-    lab.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
-    return parser
 
 
 def _reproduce(options: argparse.Namespace) -> int:
-    fixed: dict[str, Any] = {}
+    fixed = {}
     for name, value in options.parameter:
         if name in fixed:
             raise ValueError(f"{name} is given twice; for several values use --sweep")
@@ -72,15 +87,44 @@ def _reproduce(options: argparse.Namespace) -> int:
     sweep = read_sweep(options.sweep) if options.sweep else {}
     timeout = checks.count("--timeout", options.timeout, 1)
     chosen = notebooks.select(options.notebook)
-    return 0 if reproduce(chosen, fixed, sweep, options.output, timeout, options.force) else 1
+    all_finished = reproduce(chosen, fixed, sweep, output=options.output, timeout=timeout, force=options.force)
+    return 0 if all_finished else 1
+
+
+def _describe_fit(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(action=_fit)
+    option = parser.add_argument
+    option("file", type=Path, metavar="FILE")
+    option("-o", "--output", type=Path, metavar="DIR", help="default: results/fit_ and the file's name")
+    option("--model", type=Path, metavar="FILE", help="a scheme of your own, in Antimony or SBML")
+    option("--observe", help="its species that ends a dwell, or is a photon; default: its one end product")
+    option("--raw", action="store_true", help="the file is a raw trace, though it could be dwell times")
+    for name, parameter in notebook_parameters.FIT_OPTIONS.items():
+        flag = f"--{name.replace('_', '-')}"
+        if name in ("timestamps", "censored"):  # These may stand without a value.
+            option(flag, help=parameter.help, nargs="?", const="true")
+        else:
+            option(flag, help=parameter.help)
+    _add_timeout(parser)
 
 
 def _fit(options: argparse.Namespace) -> int:
-    given = {name: x for name in (*_FOR_FIT, "observe") if (x := getattr(options, name)) is not None}
-    given = {name: notebook_parameters.read(name, value) for name, value in given.items()}
-    folder = options.output or Path("results", "fit_" + re.sub(r"[^\w-]", "_", options.file.name)[:60])
+    given = {}
+    for name in (*notebook_parameters.FIT_OPTIONS, "observe"):
+        if getattr(options, name) is not None:
+            given[name] = notebook_parameters.read(name, getattr(options, name))
+    safe_name = re.sub(r"[^\w-]", "_", options.file.name)[:_LONGEST_FOLDER_NAME]
+    folder = options.output or Path("results", f"fit_{safe_name}")
     timeout = checks.count("--timeout", options.timeout, 1)
-    return fit_file(options.file, options.model, options.raw, given, folder, timeout)
+    return fit_file(options.file, options.model, given, is_raw=options.raw, folder=folder, timeout=timeout)
+
+
+def _describe_lab(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(action=_lab)
+    parser.epilog = "Options after -- go to JupyterLab, as in: rfssa lab DIR -- --no-browser"
+    option = parser.add_argument
+    option("folder", type=Path, nargs="?", default=Path("notebooks"), metavar="DIR", help="default: notebooks")
+    option("--copy-only", action="store_true", help="do not start JupyterLab")
 
 
 def _lab(options: argparse.Namespace) -> int:
@@ -94,19 +138,5 @@ def _lab(options: argparse.Namespace) -> int:
     if not any("default_url" in word for word in options.jupyter):
         command.append(f"--LabApp.default_url=/lab/tree/{notebooks.shipped()[0].name}")
     if os.name == "posix":
-        os.execv(sys.executable, command)  # JupyterLab then has the terminal, and Ctrl-C, to itself
+        os.execv(sys.executable, command)  # JupyterLab then has the terminal, and Ctrl-C, to itself.
     return subprocess.call(command)
-
-
-def main(arguments: list[str] | None = None) -> int:
-    words = sys.argv[1:] if arguments is None else arguments
-    cut = words.index("--") if words[:1] == ["lab"] and "--" in words else len(words)
-    options = _parser().parse_args(words[:cut], argparse.Namespace(jupyter=words[cut + 1 :]))
-    try:
-        return options.action(options)
-    except (ValueError, OSError) as error:
-        print(f"rfssa: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("\nInterrupted. What finished is kept, and the same command resumes.", file=sys.stderr)
-        return 130

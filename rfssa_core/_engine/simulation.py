@@ -1,19 +1,19 @@
 """The calls that follow one run of a network, event by event."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from rfssa_core._base import checks
 from rfssa_core._model import expressions
+from rfssa_core._model.arguments import Value
 from rfssa_core._model.enzyme import as_enzyme
-from rfssa_core._model.network import Network, Value
+from rfssa_core._model.network import Network, structure_of
 from rfssa_core._model.record import provenance
+from rfssa_core._model.structure import Structure
 
 from .loops import methods
 from .plan import Plan
-from .results import Seed, clash, require_free_names, variable, whole_seed
+from .results import Seed, name_clash, require_free_names, require_network, variable, whole_seed
 from .running import single
 from .running.output import named_rows
 
@@ -27,32 +27,61 @@ def events(
     method: str = "auto",
     progress: bool = True,
 ) -> xr.Dataset:
-    """Every firing up to ``t_end``: its ``time`` and ``reaction``, and the counts and rates just after it.
+    """Simulate one run, and list every firing.
 
-    An ``Event`` has a row too, with its name as the reaction. If a rate is per molecule, ``molecule`` is the number of
-    the one that reacted, or −1, and the rate is that molecule's.
+    This is the trajectory that `simulate` gives for one run with the same seed and end time. The exception is a
+    `GammaDiffusion`, which is drawn wherever it is recorded.
 
-    This is the trajectory that ``simulate`` gives for one run with the same seed and end time, unless a rate is a
-    ``GammaDiffusion``, which is drawn wherever it is recorded. More than ``max_events`` firings is an error.
+    Parameters
+    ----------
+    network : Network
+        The model.
+    t_end : float
+        The end of the run, in the network's unit of time.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same result.
+    max_events : int, default 10**7
+        More firings than this are an error, which guards the memory.
+    method : {"auto", "direct", "next_reaction", "rejection"}, default "auto"
+        The algorithm, as in `simulate`.
+    progress : bool, default True
+        Whether a slow call shows its progress.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the dimension "event": each firing's ``time`` and ``reaction``, and the counts and rates just after it. An
+        `Event` has a row too, with its name as the reaction. If a rate is per molecule, ``molecule`` is the number of
+        the one that reacted, or −1, and the rate is that molecule's.
+
+    Examples
+    --------
+    >>> log = rf.events(rf.Network([("-> X", "k"), ("X ->", "g")], parameters={"k": 10, "g": 1}), t_end=5, seed=1)
+    >>> log["reaction"].values[0], int(log["X"][0])
+    ('-> X', 1)
     """
-    require_free_names(network, ("event", "time", "reaction"), "molecule")
-    t_end, limit, seed = (
-        checks.non_negative("t_end", t_end),
-        checks.count("max_events", max_events, 1),
-        whole_seed(seed),
-    )
-    output, method = single.run_events(network, t_end, seed, limit, method, progress)
-    labels = np.array([*(c.label for c in network._channels), *(t.label for t in network._triggers)], dtype=object)
-    reactions = labels[output.reactions] if output.reactions.size else np.array([], dtype=str)
-    rows = {"reaction": reactions} | named_rows(network, output, output.times, output.times.shape)
-    if network._spreads:  # a log has the molecule's number in the first of their rows
-        rows["molecule"] = rows[network._spreads[0]].astype(np.int64)
-        rows = {name: row for name, row in rows.items() if name not in network._spreads}
-    fired = int(np.sum(output.reactions < len(network._channels)))
+    require_network(network)
+    structure = structure_of(network)
+    spreads = structure.carriers.spreads
+    require_free_names(network, ["event", "time", "reaction"])
+    if spreads:
+        require_free_names(network, ["molecule"])
+    t_end = checks.non_negative("t_end", t_end)
+    options = _checked_options(seed, max_events, method, progress)
+    log = single.run_events(network, t_end, options)
+
+    fired = log.output.reactions
+    labels = [channel.label for channel in structure.channels] + [trigger.label for trigger in structure.triggers]
+    rows = {"reaction": np.array(labels, dtype=object)[fired] if fired.size else np.array([], dtype=str)}
+    rows |= named_rows(structure, log.output, log.output.times, log.output.times.shape)
+    if spreads:  # A log has no spreads, and keeps the molecule's number in the first of their rows.
+        rows["molecule"] = rows[spreads[0]].astype(np.int64)
+        for name in spreads:
+            del rows[name]
     return xr.Dataset(
         {name: variable("event", row) for name, row in rows.items()},
-        {"time": variable("event", output.times)},
-        provenance(network, seed, fired, method) | {"t_end": t_end},
+        {"time": variable("event", log.output.times)},
+        provenance(network, options.seed, log.firings, log.method) | {"t_end": t_end},
     )
 
 
@@ -67,17 +96,51 @@ def waiting_times(
     method: str = "auto",
     progress: bool = True,
 ) -> xr.DataArray:
-    """The times between ``n`` successive firings of one reaction in one run, the first counted from t = 0.
+    """Simulate the times between successive firings of one reaction, in one run.
 
-    ``reaction`` is its equation or its position. The coordinate "rate" is its rate constant at each firing. If its
-    propensity holds several fluctuating rates, each is a coordinate under its own name instead.
+    Parameters
+    ----------
+    network : Network
+        The model.
+    reaction : str or int
+        The reaction's equation, its name, or its position from 0.
+    n : int
+        The number of waiting times. The first is counted from t = 0.
+    molecule : int, optional
+        If a rate is per molecule, keep only the firings of this one. Molecules are numbered from 0, in the order in
+        which they are made.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same result.
+    max_events : int, default 10**9
+        It is an error if one wait lasts for more firings of other reactions than this.
+    method : {"auto", "direct", "next_reaction", "rejection"}, default "auto"
+        The algorithm, as in `simulate`.
+    progress : bool, default True
+        Whether a slow call shows its progress.
 
-    If a rate is per molecule, the coordinate "molecule" says which one reacted, and ``molecule`` keeps only the firings
-    of that one. Molecules are numbered from 0, in the order in which they are made.
+    Returns
+    -------
+    xarray.DataArray
+        The waiting times, in the network's unit of time. The coordinate "rate" is the reaction's rate constant at each
+        firing. If its propensity holds several fluctuating rates, each is a coordinate under its own name instead. If
+        a rate is per molecule, the coordinate "molecule" says which one reacted.
 
-    It is an error if the reaction can no longer fire, or if one wait lasts more than ``max_events`` events.
+    Raises
+    ------
+    SimulationError
+        If the reaction can no longer fire.
+
+    Examples
+    --------
+    >>> network = rf.Network([("-> X", "k"), ("X ->", "g")], parameters={"k": 10, "g": 1})
+    >>> waits = rf.waiting_times(network, "X ->", n=100_000, seed=1)
+    >>> round(float(waits.mean()), 2)
+    0.1
     """
-    return _waits(network, reaction, n, seed, max_events, method, progress, "waiting_time", "event", molecule)
+    require_network(network)
+    target = structure_of(network).find_reaction(reaction)
+    options = _checked_options(seed, max_events, method, progress)
+    return _waits(network, target, n, options, name="waiting_time", dim="event", molecule=molecule)
 
 
 def turnover_times(
@@ -89,70 +152,121 @@ def turnover_times(
     method: str = "auto",
     progress: bool = True,
 ) -> xr.DataArray:
-    """The times between ``n`` successive products of one enzyme. The coordinate "rate" is c at each turnover.
+    """Simulate the times between successive products of one enzyme.
 
-    ``enzyme`` is an ``Enzyme``, or a bare rate for the one-step scheme E → E + P.
+    Parameters
+    ----------
+    enzyme : Enzyme, float or model of c
+        The enzyme. A bare rate, in 1/s, stands for the one-step scheme E → E + P.
+    n : int
+        The number of turnovers.
+    seed : int or numpy.random.Generator, optional
+        The same seed gives the same result.
+    max_events : int, default 10**9
+        It is an error if one turnover takes more reaction events than this.
+    method : {"auto", "direct", "next_reaction", "rejection"}, default "auto"
+        The algorithm, as in `simulate`.
+    progress : bool, default True
+        Whether a slow call shows its progress.
+
+    Returns
+    -------
+    xarray.DataArray
+        The turnover times, in seconds if the rates are in 1/s. The coordinate "rate" is c at each turnover.
+
+    Examples
+    --------
+    >>> tau = rf.turnover_times(rf.Enzyme(924, substrate=600), n=100_000, seed=1)
+    >>> round(float(tau.mean()), 4)
+    0.0018
     """
     network = as_enzyme(enzyme)
-    return _waits(
-        network, len(network.reactions) - 1, n, seed, max_events, method, progress, "turnover_time", "turnover"
-    )
+    options = _checked_options(seed, max_events, method, progress)
+    return _waits(network, len(network.reactions) - 1, n, options, name="turnover_time", dim="turnover")
 
 
 def loop_source(network: Network, runs: int = 1, *, method: str = "auto") -> str:
-    """The Python that ``simulate`` compiles for this network, under a key to its names. It is for reading."""
-    require_free_names(network, ())
+    """Return the Python that `simulate` compiles for this network, for reading.
+
+    Its text may change in any release.
+
+    Parameters
+    ----------
+    network : Network
+        The model.
+    runs : int, default 1
+        The number of runs. From 16 on, a small network gets the loop that takes many at once.
+    method : {"auto", "direct", "next_reaction", "rejection"}, default "auto"
+        The algorithm, as in `simulate`.
+
+    Returns
+    -------
+    str
+        The source, under a key to its names.
+
+    Examples
+    --------
+    >>> print(rf.loop_source(rf.Network([("-> X", "k")], parameters={"k": 10})))
+    # count0: 'X'
+    # constants[1]: 'k'
+    # a0: '-> X'
+    ...
+    """
+    require_network(network)
     plan = Plan.of(network, 0.0)
-    spelling = {"state": "count{}", "rates": "rate{}", "constants": "constants[{}]"}
-    key = [f"# {spelling[slot.name].format(slot.index)}: {name!r}" for name, slot in plan.slots.items()]
-    key += [f"# a{j}: {channel.label!r}" for j, channel in enumerate(network._channels)]
-    return "\n".join([*key, methods.write(plan, methods.resolve(plan, method), checks.count("runs", runs, 1)).source])
+    patterns = {"state": "count{}", "rates": "rate{}", "constants": "constants[{}]"}
+    key = [f"# {patterns[slot.name].format(slot.index)}: {name!r}" for name, slot in plan.slots.items()]
+    key += [f"# a{j}: {channel.label!r}" for j, channel in enumerate(plan.structure.channels)]
+    loop = methods.write(plan, methods.resolve(plan, method), checks.count("runs", runs, 1))
+    return "\n".join([*key, loop.source])
+
+
+def _checked_options(seed: Seed, max_events: int, method: str, progress: bool) -> single.Options:
+    limit = checks.count("max_events", max_events, 1)
+    return single.Options(seed=whole_seed(seed), max_events=limit, method=method, progress=progress)
 
 
 def _waits(
-    network: Network,
-    reaction: str | int,
-    n: int,
-    seed: Seed,
-    max_events: int,
-    method: str,
-    progress: bool,
-    name: str,
-    dim: str,
-    molecule: int | None = None,
+    network: Network, target: int, n: int, options: single.Options, name: str, dim: str, molecule: int | None = None
 ) -> xr.DataArray:
-    require_free_names(network, ())
-    target = network._find(reaction)
-    channel = network._channels[target]
-    used = [rate for rate in network._rates if rate in expressions.names(channel.propensity)]
-    if len(used) > 1 and (clashing := {name, dim}.intersection(used)):
-        raise ValueError(clash(min(clashing)))
-    n, limit, seed = checks.count("n", n, 1), checks.count("max_events", max_events, 1), whole_seed(seed)
-    followed = -1 if molecule is None else _followed(network, target, molecule)
-    output, fired, method = single.run_waits(network, target, n, seed, limit, method, progress, followed)
-    rows = dict(zip(network._rates, output.rates, strict=False))
-    coordinates = {"rate" if len(used) == 1 else rate: variable(dim, rows[rate]) for rate in used}
-    if not used and channel.constant is not None:
-        constant: Any = channel.constant
-        value: Any = network.parameters[constant.name] if isinstance(constant, expressions.Name) else constant
-        coordinates["rate"] = variable(dim, np.full(n, float(value)))
-    attributes = provenance(network, seed, fired, method) | {"reaction": channel.label}
+    """Return the waiting times of one reaction, as an array of this name over this dimension."""
+    structure = structure_of(network)
+    channel = structure.channels[target]
+    rates_read = [rate for rate in structure.rates if rate in expressions.names(channel.propensity)]
+    clashing = {name, dim}.intersection(rates_read)
+    if len(rates_read) > 1 and clashing:
+        raise name_clash(min(clashing))
+    n = checks.count("n", n, 1)
+    followed = -1 if molecule is None else _checked_molecule(structure, target, molecule)
+    log = single.run_waits(network, target, n, followed, options)
+
+    rows = dict(zip(structure.rates, log.output.rates, strict=False))
+    coordinates = {}
+    if len(rates_read) > 1:
+        coordinates = {rate: variable(dim, rows[rate]) for rate in rates_read}
+    elif rates_read:
+        coordinates["rate"] = variable(dim, rows[rates_read[0]])
+    elif channel.constant is not None:
+        coordinates["rate"] = variable(dim, np.full(n, structure.at_start(channel.constant)))
+    times = variable(dim, log.output.times)
+    times.attrs = provenance(network, options.seed, log.firings, log.method) | {"reaction": channel.label}
     if molecule is not None:
-        attributes["molecule"] = followed
-    elif target in network._fates:
-        coordinates["molecule"] = variable(dim, output.rates[len(network._rates)].astype(np.int64))
-    # Through a Dataset, because the DataArray constructor copies its coordinates.
-    return xr.Dataset({name: variable(dim, output.times, attributes)} | coordinates).set_coords(coordinates)[name]
+        times.attrs["molecule"] = followed
+    elif target in structure.carriers.fates:
+        coordinates["molecule"] = variable(dim, log.output.rates[len(structure.rates)].astype(np.int64))
+    # This goes through a Dataset, because the constructor of a DataArray copies its coordinates.
+    return xr.Dataset({name: times} | coordinates).set_coords(coordinates)[name]
 
 
-def _followed(network: Network, target: int, molecule: int) -> int:
-    """The molecule must be there at the start, and be of the kind that the reaction takes."""
-    form = network._fates[target].before if target in network._fates else None
-    if form is None:
-        label = network._channels[target].label
+def _checked_molecule(structure: Structure, target: int, molecule: int) -> int:
+    """Require a molecule that is there at the start, and is of the kind that the reaction takes."""
+    fate = structure.carriers.fates.get(target)
+    if fate is None or fate.before is None:
+        label = structure.channels[target].label
         raise ValueError(f"molecule= needs a reactant that carries an rf.PerMolecule rate, and {label!r} has none")
-    number, numbers = checks.count("molecule", molecule), network._numbers_of(form)
+    number = checks.count("molecule", molecule)
+    numbers = structure.carriers.starting_numbers(fate.before)
     if number not in numbers:
         known = f"they are numbered {numbers[0]} to {numbers[-1]}" if numbers else "there are none"
-        raise ValueError(f"molecule {number} is not among those of {form}'s kind at the start: {known}")
+        raise ValueError(f"molecule {number} is not among those of {fate.before}'s kind at the start: {known}")
     return number

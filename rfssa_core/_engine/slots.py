@@ -1,55 +1,72 @@
-"""The leaves of a planned tree, which name places in arrays, and no longer species or parameters."""
+"""The leaves of a planned tree, which name places in arrays, and no longer species or parameters.
+
+A *shape* is a tree with its slots taken out. Trees of one shape can share their code, and read their slots from a
+table.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from rfssa_core._model import expressions
-from rfssa_core._model.expressions import Leaf, Name, Node, Time
+from rfssa_core._model.expressions import Leaf, Name, Node
 
 
 @dataclass(frozen=True)
 class Slot(Name):
-    """Entry ``index`` of the "state", of the "constants", or of the plan's "rates"."""
+    """Entry ``index`` of the array that is named: "state", "constants", or the plan's "rates"."""
 
     index: int
 
 
 @dataclass(frozen=True)
 class Argument(Name):
-    """In a shape: a slot of this array, whose index is number ``position`` in a row of some table."""
+    """In a shape, an entry of the array that is named. Its index is number ``position`` in a row of some table."""
 
     position: int
 
 
+@dataclass(frozen=True)
+class Source(Name):
+    """A leaf whose name is already its source code."""
+
+
 def slots_in(node: Node | None, array: str) -> set[int]:
-    found = () if node is None else expressions.leaves(node)
-    return {leaf.index for leaf in found if isinstance(leaf, Slot) and leaf.name == array}
+    """Return the entries of one array that the tree reads."""
+    if node is None:
+        return set()
+    return {leaf.index for leaf in expressions.leaves(node) if isinstance(leaf, Slot) and leaf.name == array}
 
 
 def rates_in(node: Node | None) -> set[int]:
     return slots_in(node, "rates")
 
 
-def reads_time(node: Node | None) -> bool:
-    return node is not None and Time() in expressions.leaves(node)
+def reads_state(node: Node) -> bool:
+    """Return whether the tree reads a count or a rate."""
+    return bool(slots_in(node, "state") or rates_in(node))
 
 
-def shape_of(tree: Node, place: Callable[[int], int | None]) -> tuple[Node, list[Slot]]:
-    """The tree with its slots taken out, and those slots. Trees of one shape can share their code.
+def shape_of(tree: Node, place_of_rate: Callable[[int], int | None]) -> tuple[Node, list[Slot]]:
+    """Return the tree's shape, and the slots that were taken out.
 
-    ``place`` says where a rate's value is in the state, or None to leave that rate in.
+    ``place_of_rate`` says where a rate's value is in the state, or gives None to leave that rate in the shape.
     """
-    slots: dict[Slot, int] = {}
+    positions: dict[Slot, int] = {}
 
-    def take(leaf: Leaf) -> Node:
-        if isinstance(leaf, Slot) and leaf.name == "rates" and (index := place(leaf.index)) is not None:
-            leaf = Slot("state", index)
-        if not isinstance(leaf, Slot) or leaf.name == "rates":
+    def take_out(leaf: Leaf) -> Node:
+        if not isinstance(leaf, Slot):
             return leaf
-        return Argument(leaf.name, slots.setdefault(leaf, len(slots)))
+        if leaf.name == "rates":
+            place = place_of_rate(leaf.index)
+            if place is None:
+                return leaf
+            leaf = Slot("state", place)
+        return Argument(leaf.name, positions.setdefault(leaf, len(positions)))
 
-    return expressions.map_leaves(tree, take), list(slots)
+    shape = expressions.map_leaves(tree, take_out)
+    return shape, list(positions)
 
 
-def with_arguments(shape: Node, spell: Callable[[Argument], str]) -> Node:
-    return expressions.map_leaves(shape, lambda leaf: Name(spell(leaf)) if isinstance(leaf, Argument) else leaf)
+def with_arguments(shape: Node, source: Callable[[Argument], str]) -> Node:
+    """Put the code that reads each argument in its place."""
+    return expressions.map_leaves(shape, lambda leaf: Source(source(leaf)) if isinstance(leaf, Argument) else leaf)

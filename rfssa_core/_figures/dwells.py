@@ -1,127 +1,171 @@
 """Dwell times in traces. Error bars come from blocks of neighbouring dwells, so they allow for memory."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from rfssa_core._analysis.dwell_times import as_dwell_times
+from rfssa_core._analysis.dwell_times import DwellData, as_dwell_times
 from rfssa_core._analysis.observations.instrument import Instrument
 from rfssa_core._analysis.statistics.errors import blocks, error_of_sum
-from rfssa_core._base.checks import Floats
+from rfssa_core._base.arrays import Floats
 
 from . import style
+from .style import Points
 
-AXES = {  # the labels, the legend's place, and the logarithmic axes
-    "histogram": ("dwell time (s)", "probability density (1/s)", "lower left", "xy"),
-    "survival": ("dwell time (s)", "fraction longer", "lower left", "xy"),
-    "autocorrelation": ("lag m (turnovers)", "autocorrelation C", "best", "x"),
+LONGEST_LAG = 100
+_LAGS_DRAWN = 20
+_MOST_DWELLS_DRAWN = 1500
+_RUNNING_MEAN = 25
+_LEAST_COLOUR_RANGE = 5  # The scale spans at least this many standard deviations, so that noise stays pale.
+
+
+class AxesLook(NamedTuple):
+    xlabel: str
+    ylabel: str
+    legend: str
+    log: str
+
+
+AXES = {
+    "histogram": AxesLook("dwell time (s)", "probability density (1/s)", legend="lower left", log="xy"),
+    "survival": AxesLook("dwell time (s)", "fraction longer", legend="lower left", log="xy"),
+    "autocorrelation": AxesLook("lag m (turnovers)", "autocorrelation C", legend="best", log="x"),
 }
 
 
-class Measured(NamedTuple):
-    x: Floats
-    y: Floats
-    error: Floats
-
-
 def edges_for(times: Floats, instrument: Instrument, bins: int = 30) -> Floats:
-    """Spread evenly in log time, and on the boundaries between frames."""
-    low, high = np.array(instrument.window) + instrument.dead_time
+    """Return edges that are even in log time, and lie on the boundaries between frames."""
+    shortest, longest = np.array(instrument.window) + instrument.dead_time
     edges = np.geomspace(np.quantile(times[times > 0], 0.01), times.max() * 1.0001, bins)
-    if frame := instrument.frame:
-        edges = (np.unique(np.append(np.round(edges / frame), 0)) + 0.5) * frame
-    return np.unique(np.append(edges, low).clip(low, high))
+    if instrument.frame:
+        frames = np.unique(np.append(np.round(edges / instrument.frame), 0))
+        edges = (frames + 0.5) * instrument.frame
+    return np.unique(np.append(edges, shortest).clip(shortest, longest))
 
 
-def measure(view: str, traces: Sequence[Floats], instrument: Instrument) -> Measured:
-    times = np.concatenate(traces)
+def measure(view: str, traces: Sequence[Floats], instrument: Instrument) -> Points:
+    """Return the points of one of the views in ``AXES``."""
     if view == "autocorrelation":
         return _autocorrelation(traces)
-    edges, frame, parts = edges_for(times, instrument), instrument.frame, blocks(times.size)
-    placed = np.maximum(np.round(times / frame) * frame, edges[0]) if frame else times
-    counts = np.array([np.histogram(placed[part], edges)[0] for part in parts], dtype=float)
+    times = np.concatenate(traces)
+    edges = edges_for(times, instrument)
+    if instrument.frame:
+        times = np.maximum(instrument.rounded(times), edges[0])
+    parts = blocks(times.size)
+    counts = np.array([np.histogram(times[part], edges)[0] for part in parts], dtype=float)
     sizes = np.array([[part.stop - part.start] for part in parts])
     if view == "survival":
-        x, sums = edges[1:-1], (sizes - counts.cumsum(axis=1))[:, :-1] / times.size
+        x = edges[1:-1]
+        by_block = (sizes - counts.cumsum(axis=1))[:, :-1] / times.size
     else:
-        x, sums = (edges[:-1] + edges[1:]) / 2, counts / np.diff(edges) / times.size
-    y = sums.sum(axis=0)
-    return Measured(x, np.where(y > 0, y, np.nan), error_of_sum(sums - sizes * y / times.size))
+        x = (edges[:-1] + edges[1:]) / 2
+        by_block = counts / np.diff(edges) / times.size
+    y = by_block.sum(axis=0)
+    return Points(x, np.where(y > 0, y, np.nan), error_of_sum(by_block - sizes * y / times.size))
 
 
-def _autocorrelation(traces: Sequence[Floats]) -> Measured:
-    """Pairs lie within a trace."""
-    times, trace = np.concatenate(traces), np.repeat(np.arange(len(traces)), list(map(len, traces)))
-    lags = np.unique(np.geomspace(1, np.clip(max(map(len, traces)) // 3, 1, 100), 20).round().astype(int))
-    d, starts = (times - times.mean()) / (times.std() or np.nan), [part.start for part in blocks(times.size)]
-    y, errors = [], []
-    for lag in lags:
-        paired = np.append(trace[lag:] == trace[:-lag], np.zeros(lag))
-        products, pairs = d * np.roll(d, -lag) * paired, paired.sum() or np.nan
-        y.append(products.sum() / pairs)
-        errors.append(error_of_sum(np.add.reduceat(products - y[-1] * paired * d**2, starts)) / pairs)
-    return Measured(lags, np.array(y), np.array(errors))
-
-
-def by_level(data: Any, label: str) -> dict[str, list[Floats]]:
-    """The traces at each substrate level, under their labels."""
-    data, groups = as_dwell_times(data), dict[str, list[Floats]]()
-    for level, trace in sorted(
-        zip(data.substrates or [0] * len(data.traces), data.traces, strict=True), key=lambda p: p[0]
-    ):
-        groups.setdefault(f"{label} substrate {level:g}".strip() if len(data.levels) > 1 else label, []).append(trace)
+def by_level(data: DwellData, label: str) -> dict[str, list[Floats]]:
+    """Return the traces at each substrate level, under their labels."""
+    dwells = as_dwell_times(data)
+    if dwells.substrates is None or len(dwells.levels) == 1:
+        return {label: list(dwells.traces)}
+    groups: dict[str, list[Floats]] = {}
+    for i in np.argsort(dwells.substrates, kind="stable"):
+        groups.setdefault(f"{label} substrate {dwells.substrates[i]:g}".strip(), []).append(dwells.traces[i])
     return groups
-
-
-def _frame_of(times: Floats) -> float | None:
-    """The step of times that are whole camera frames. Bins that ignored it would show false ripples."""
-    step = np.diff(np.unique(np.append(times, 0))).min()
-    coarse = step > 0.01 * np.median(times[times > 0]) and times.size > 2 * np.unique(times).size
-    return step if coarse and np.abs(times / step - np.round(times / step))[times < 50 * step].max() < 0.1 else None
 
 
 def distribution(ax: Axes, groups: Mapping[str, Sequence[Floats]], view: str) -> None:
     for i, (label, traces) in enumerate(groups.items()):
-        if not (times := np.concatenate(traces)).any() or times.size < 2:
+        times = np.concatenate(traces)
+        if not times.any() or times.size < 2:
             raise ValueError("there is nothing to draw: it takes two or more times, not all zero")
-        measured = measure(view, traces, Instrument(_frame_of(times)))
-        style.error_bars(ax, *measured, i, label, log=view != "autocorrelation")
+        points = measure(view, traces, Instrument(frame=_apparent_frame(times)))
+        style.error_bars(ax, points, i, label, log=view != "autocorrelation")
     style.finish(ax, *AXES[view])
 
 
 def trace(ax: Axes, groups: Mapping[str, Sequence[Floats]]) -> None:
-    """The start of the longest trace, under its running mean."""
+    """Draw the start of the longest trace, under its running mean."""
     for i, (label, traces) in enumerate(groups.items()):
-        times = max(traces, key=len)[:1500]
-        window = min(25, len(times))
+        times = max(traces, key=len)[:_MOST_DWELLS_DRAWN]
+        window = min(_RUNNING_MEAN, len(times))
         running = np.convolve(times, np.ones(window) / window, "valid")
         ax.plot(times, ".", color=style.colour(i), markersize=3, markeredgewidth=0, alpha=0.5, label=label or "dwells")
         ax.plot(np.arange(running.size) + (window - 1) / 2, running, color=style.colour(i))
-    style.key(ax, f"mean of {window}", range(len(groups)))
+    style.name_thin_lines(ax, f"mean of {window}", range(len(groups)))
     style.finish(ax, "turnover", "dwell time (s)", "upper right")
 
 
-def adjacent(ax: Axes, data: Any, bins: int = 8) -> None:
-    """The joint histogram of each dwell and the next, less what the same traces give when shuffled.
+def adjacent(ax: Axes, data: DwellData, bins: int = 8) -> None:
+    """Draw the joint histogram of each dwell and the next, less what the same traces give when shuffled.
 
-    The bins hold equal shares of the dwells. Memory shows as an excess along the diagonal.
+    Memory shows as an excess along the diagonal.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes to draw on.
+    data : DwellTimes, array_like, or list or dict of arrays
+        The dwell times, in seconds, in their measured order.
+    bins : int, default 8
+        The number of bins on each axis. They hold equal shares of the dwells.
+
+    Examples
+    --------
+    >>> (ax,) = plots.panels("No memory")
+    >>> plots.adjacent(ax, np.random.default_rng(1).exponential(size=1000))
     """
-    data = as_dwell_times(data)
-    edges = np.unique(np.quantile(data.times, np.arange(1, bins) / bins, method="lower"))
+    dwells = as_dwell_times(data)
+    edges = np.unique(np.quantile(dwells.times, np.arange(1, bins) / bins, method="lower"))
     size = edges.size + 1
-    seen, expected = np.zeros((2, size, size))
-    for each in data.traces:
-        kinds = np.searchsorted(edges, each)
-        counts = np.bincount(kinds, minlength=size)
-        seen += np.bincount(kinds[1:] * size + kinds[:-1], minlength=size**2).reshape(size, size)
-        expected += (np.outer(counts, counts) - np.diag(counts)) / each.size
-    excess = (seen - expected) / np.sqrt(np.maximum(expected, 1))
-    top = max(np.abs(excess).max(), 5)
-    mesh = ax.pcolormesh(excess, cmap="RdBu_r", vmin=-top, vmax=top)
+    seen = np.zeros((size, size))
+    if_shuffled = np.zeros((size, size))
+    for times in dwells.traces:
+        which = np.searchsorted(edges, times)
+        counts = np.bincount(which, minlength=size)
+        seen += np.bincount(which[1:] * size + which[:-1], minlength=size**2).reshape(size, size)
+        if_shuffled += (np.outer(counts, counts) - np.diag(counts)) / times.size
+    excess = (seen - if_shuffled) / np.sqrt(np.maximum(if_shuffled, 1))
+    limit = max(np.abs(excess).max(), _LEAST_COLOUR_RANGE)
+    mesh = ax.pcolormesh(excess, cmap="RdBu_r", vmin=-limit, vmax=limit)
     ax.figure.colorbar(mesh, ax=ax, fraction=0.24, label="excess of pairs (standard deviations)")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_ticks(np.arange(1, size)[::2], [f"{edge:.2g}" for edge in edges[::2]])
     ax.set_xlabel("dwell time (s), by quantile")
     ax.set_ylabel("next dwell time (s)")
+
+
+def _autocorrelation(traces: Sequence[Floats]) -> Points:
+    """Measure it on pairs that lie within one trace."""
+    times = np.concatenate(traces)
+    lengths = [len(trace) for trace in traces]
+    which_trace = np.repeat(np.arange(len(traces)), lengths)
+    longest_lag = np.clip(max(lengths) // 3, 1, LONGEST_LAG)
+    lags = np.unique(np.geomspace(1, longest_lag, _LAGS_DRAWN).round().astype(int))
+    scores = (times - times.mean()) / (times.std() or np.nan)
+    block_starts = [part.start for part in blocks(times.size)]
+    values = []
+    errors = []
+    for lag in lags:
+        is_pair = np.append(which_trace[lag:] == which_trace[:-lag], np.zeros(lag))
+        n_pairs = is_pair.sum() or np.nan
+        products = scores * np.roll(scores, -lag) * is_pair
+        correlation = products.sum() / n_pairs
+        values.append(correlation)
+        errors.append(
+            error_of_sum(np.add.reduceat(products - correlation * is_pair * scores**2, block_starts)) / n_pairs
+        )
+    return Points(lags, np.array(values), np.array(errors))
+
+
+def _apparent_frame(times: Floats) -> float | None:
+    """Return the step of times that are whole camera frames. Bins that ignored it would show false ripples."""
+    step = np.diff(np.unique(np.append(times, 0))).min()
+    is_coarse = step > 0.01 * np.median(times[times > 0]) and times.size > 2 * np.unique(times).size
+    if not is_coarse:
+        return None
+    frames = times[times < 50 * step] / step  # Over more frames, the error in the step itself would add up.
+    return step if np.abs(frames - np.round(frames)).max() < 0.1 else None

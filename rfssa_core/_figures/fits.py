@@ -1,123 +1,159 @@
 """A fit: the data against the model, as the instrument sees both."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtr, ndtri
 
-from rfssa_core._analysis.fitting.result import Fit
-from rfssa_core._analysis.observations.instrument import Instrument, between
+from rfssa_core._analysis.fitting.fitted import FittedModel
+from rfssa_core._analysis.observations.instrument import Instrument, integral_between
+from rfssa_core._analysis.request import Level
 from rfssa_core._analysis.solver.chain import Moments, Spectrum
 from rfssa_core._analysis.statistics.series import autocorrelation
 from rfssa_core._analysis.traces import Traces
-from rfssa_core._base.checks import Floats
+from rfssa_core._base.arrays import Floats
 from rfssa_core._engine.simulation import turnover_times
 
 from . import dwells, records, style
 
+# These are the panels, with their titles.
 VIEWS = {"histogram": "Density", "survival": "Survival", "autocorrelation": "Autocorrelation", "residuals": "Residuals"}
-RAW_VIEWS = {"path": "The fit over the record", "histogram": "Signal", "autocorrelation": "Autocorrelation"}
-RAW_VIEWS["residuals"] = "Residuals"
+_RAW_VIEWS = {
+    "path": "The fit over the record",
+    "histogram": "Signal",
+    "autocorrelation": "Autocorrelation",
+    "residuals": "Residuals",
+}
 
-Expected = tuple[Callable[[Floats], Floats], Floats]  # the survival, and the autocorrelation at lags 1 to 100
+_FINE_BINS = 600  # The moments of recorded times are summed over this many bins.
+_SIMULATED_TURNOVERS = 300_000  # A fit by moments has no density, so its curves come from this many.
+_QUANTILES = 41
+
+
+class _Expected(NamedTuple):
+    survival: Callable[[Floats], Floats]
+    autocorrelation: Floats  # This starts at lag 1.
 
 
 class _ShownFigure(Figure):
-    """Jupyter shows it without pyplot, and so only once."""
+    """A figure that Jupyter shows without pyplot, and so only once."""
 
     def _repr_png_(self) -> bytes:
         return style.png(self)
 
 
-def _exact(spectrum: Spectrum, instrument: Instrument, times: Floats) -> Expected:
-    high = instrument.window[1]
-
-    def since(t: Floats) -> Floats:
-        return (t - instrument.dead_time).clip(0, high)[:, None]
-
-    edges = dwells.edges_for(np.append(times, 3 * times.max()), instrument, 600)
-    shares = between(spectrum.rates, since(edges[:-1]), since(edges[1:]))
-    shares[-1] = between(spectrum.rates, since(edges)[-2], high)
-    centres = (edges[:-1] + edges[1:]) / 2
-    if instrument.frame:
-        centres[0] = np.round(centres[0] / instrument.frame) * instrument.frame
-    first, timed, squared = (spectrum.kernel(centres**n @ shares) for n in range(3))
-    moments = Moments(spectrum.start, (first, timed, squared), spectrum.one)
-    correlation = moments.covariances(100) / moments.mean_and_variance()[1]
-    return lambda t: (between(spectrum.rates, since(t), high) @ spectrum.amplitudes()).real, correlation
-
-
-def _simulated(fit: Fit, level: float | None) -> Expected:
-    tau = turnover_times(fit.network(level), 300_000, seed=0, progress=False).values
-    ordered = np.sort(tau)
-    return lambda t: 1 - np.searchsorted(ordered, t) / (tau.size + 1), autocorrelation(tau, 100).values[1:]
-
-
-def _expectations(fit: Fit) -> dict[float | None, Expected]:
-    problem = fit._problem
-    levels = {level: times for level, each in problem.series.items() if (times := np.concatenate(each.traces)).any()}
-    if problem.family.by_moments:
-        return {level: _simulated(fit, level) for level in levels}
-    spectra = problem.spectra(dict(fit.params), fit._estimate.size)
-    return {level: _exact(spectra[level], problem.instrument, times) for level, times in levels.items()}
-
-
-def _residuals(ax: Axes, fit: Fit, expected: dict[float | None, Expected]) -> None:
-    problem = fit._problem
-    if problem.family.by_moments:
-        chances = [survival(problem.series[level].times) for level, (survival, _) in expected.items()]
-        scores = -ndtri(np.concatenate(chances).clip(1e-12, 1 - 1e-12))
+def overview(fit: FittedModel) -> Figure:
+    """Draw all four panels."""
+    figure = _ShownFigure()
+    if isinstance(fit.problem.data, Traces):
+        simulated = _simulated_traces(fit)
+        for ax, view in zip(style.lay_out(figure, list(_RAW_VIEWS.values()), 2), _RAW_VIEWS, strict=True):
+            draw_raw(ax, fit, view, simulated)
     else:
-        scores = fit.residuals()
-    normal = np.linspace(1, -1, 41) * ndtri(min(2 / scores.size, 0.2))
-    error = np.sqrt(2 * np.pi * ndtr(normal) * ndtr(-normal) / scores.size) * np.exp(normal**2 / 2)  # of a quantile
-    ax.plot(normal, normal, color=style.colour(0), linewidth=1, label="a perfect fit")
-    style.error_bars(ax, normal, np.quantile(scores, ndtr(normal)), error, 0, "data")
-    style.finish(ax, "normal quantile", "quantile of the residuals")
+        expected = _expectations(fit)
+        for ax, view in zip(style.lay_out(figure, list(VIEWS.values()), 2), VIEWS, strict=True):
+            draw(ax, fit, view, expected)
+    return figure
 
 
-def draw(ax: Axes, fit: Fit, view: str, expected: dict[float | None, Expected] | None = None) -> None:
-    problem, expected = fit._problem, expected or _expectations(fit)
+def draw(ax: Axes, fit: FittedModel, view: str, expected: dict[Level, _Expected] | None = None) -> None:
+    """Draw one panel of a fit to dwell times."""
+    problem = fit.problem
+    expected = expected or _expectations(fit)
     if view == "residuals":
-        return _residuals(ax, fit, expected)
-    for i, (level, (survival, correlation)) in enumerate(expected.items()):
+        _draw_residuals(ax, _scores_from_simulation(fit, expected) if problem.by_moments else fit.residuals())
+        return
+    for i, (level, model) in enumerate(expected.items()):
         traces = problem.series[level].traces
-        x, y, error = dwells.measure(view, traces, problem.instrument)
+        points = dwells.measure(view, traces, problem.instrument)
         if view == "autocorrelation":
-            model = correlation[x.astype(int) - 1]
+            curve = model.autocorrelation[points.x.astype(int) - 1]
         else:
             edges = dwells.edges_for(np.concatenate(traces), problem.instrument)
-            model = survival(x) if view == "survival" else -np.diff(survival(edges)) / np.diff(edges)
-            model = np.where(model > 0.01 * np.nanmin(np.append(y, 1)), model, np.nan)
+            curve = model.survival(points.x) if view == "survival" else -np.diff(model.survival(edges)) / np.diff(edges)
+            lowest_point = np.nanmin(np.append(points.y, 1))
+            curve = np.where(curve > 0.01 * lowest_point, curve, np.nan)  # A poor fit must not squeeze the data.
         label = "data" if level is None else f"substrate {level:g}"
-        style.error_bars(ax, x, y, error, i, label, log=view != "autocorrelation")
-        ax.plot(x, model, color=style.colour(i), linewidth=1)
-    style.key(ax, fit.name + ", simulated" * problem.family.by_moments, range(len(expected)))
+        style.error_bars(ax, points, i, label, log=view != "autocorrelation")
+        ax.plot(points.x, curve, color=style.colour(i), linewidth=1)
+    style.name_thin_lines(ax, f"{fit.name}, simulated" if problem.by_moments else fit.name, range(len(expected)))
     if view == "autocorrelation":
         style.room_for_legend(ax, 0.25)
     style.finish(ax, *dwells.AXES[view])
 
 
-def draw_raw(ax: Axes, fit: Fit, view: Any, again: Any = None) -> None:
-    """``again`` is a record simulated from the fit."""
+def draw_raw(ax: Axes, fit: FittedModel, view: str | Iterable[str] | None, simulated: Traces | None = None) -> None:
+    """Draw one panel of a fit to raw traces. Any other view names what to draw of the hidden path."""
+    data = fit.problem.data
+    assert isinstance(data, Traces)
     if view == "residuals":
-        _residuals(ax, fit, {})
+        _draw_residuals(ax, fit.residuals())
     elif view in ("histogram", "autocorrelation"):
-        getattr(records, view)(ax, {"data": fit.data, "simulated from the fit": again or fit.simulate(seed=0)})
+        draw_both = records.histogram if view == "histogram" else records.autocorrelation
+        draw_both(ax, {"data": data, "simulated from the fit": simulated or _simulated_traces(fit)})
     else:
-        records.path(ax, fit.path(int(np.argmax([len(trace) for trace in fit.data.traces]))), view)
+        longest = int(np.argmax([len(trace) for trace in data.traces]))
+        records.path(ax, fit.path(longest), view)
 
 
-def overview(fit: Fit) -> Figure:
-    if isinstance(fit.data, Traces):
-        figure, again = _ShownFigure(), fit.simulate(seed=0)
-        for ax, view in zip(style.lay_out(figure, list(RAW_VIEWS.values()), 2), RAW_VIEWS, strict=True):
-            draw_raw(ax, fit, view, again)
-        return figure
-    figure, expected = _ShownFigure(), _expectations(fit)
-    for ax, view in zip(style.lay_out(figure, list(VIEWS.values()), 2), VIEWS, strict=True):
-        draw(ax, fit, view, expected)
-    return figure
+def _simulated_traces(fit: FittedModel) -> Traces:
+    simulated = fit.simulate(seed=0)
+    assert isinstance(simulated, Traces)
+    return simulated
+
+
+def _expectations(fit: FittedModel) -> dict[Level, _Expected]:
+    problem = fit.problem
+    measured = {level: np.concatenate(series.traces) for level, series in problem.series.items()}
+    levels = [level for level, times in measured.items() if times.any()]
+    if problem.by_moments:
+        return {level: _from_simulation(fit, level) for level in levels}
+    chains = problem.chains(fit.estimate.params, fit.estimate.size)
+    return {level: _from_chain(chains[level], problem.instrument, measured[level]) for level in levels}
+
+
+def _from_chain(chain: Spectrum, instrument: Instrument, times: Floats) -> _Expected:
+    _, longest = instrument.window
+
+    def after_dead_time(t: Floats) -> Floats:
+        return (t - instrument.dead_time).clip(0, longest)[:, None]
+
+    def survival(t: Floats) -> Floats:
+        by_mode = integral_between(chain.rates, after_dead_time(t), longest)
+        return np.asarray((by_mode @ chain.amplitudes()).real, dtype=float)
+
+    edges = dwells.edges_for(np.append(times, 3 * times.max()), instrument, _FINE_BINS)
+    in_bins = integral_between(chain.rates, after_dead_time(edges[:-1]), after_dead_time(edges[1:]))
+    in_bins[-1] = integral_between(chain.rates, after_dead_time(edges)[-2], longest)
+    centres = (edges[:-1] + edges[1:]) / 2
+    centres[:1] = instrument.rounded(centres[:1])  # The first bin holds only a part of its frame.
+    plain, timed, squared = (chain.kernel(centres**n @ in_bins) for n in range(3))
+    moments = Moments(chain.start, (plain, timed, squared), chain.one)
+    _, variance = moments.mean_and_variance()
+    return _Expected(survival, moments.covariances(dwells.LONGEST_LAG) / variance)
+
+
+def _from_simulation(fit: FittedModel, level: Level) -> _Expected:
+    tau = turnover_times(fit.network(level), _SIMULATED_TURNOVERS, seed=0, progress=False).values
+    ordered = np.sort(tau)
+    return _Expected(
+        survival=lambda t: 1 - np.searchsorted(ordered, t) / (tau.size + 1),
+        autocorrelation=autocorrelation(tau, dwells.LONGEST_LAG).values[1:],
+    )
+
+
+def _scores_from_simulation(fit: FittedModel, expected: dict[Level, _Expected]) -> Floats:
+    survivals = [model.survival(fit.problem.series[level].times) for level, model in expected.items()]
+    return -ndtri(np.concatenate(survivals).clip(1e-12, 1 - 1e-12))
+
+
+def _draw_residuals(ax: Axes, scores: Floats) -> None:
+    """Draw the scores' quantiles against normal ones, with the standard error of a quantile."""
+    normal = np.linspace(1, -1, _QUANTILES) * ndtri(min(2 / scores.size, 0.2))
+    error = np.sqrt(2 * np.pi * ndtr(normal) * ndtr(-normal) / scores.size) * np.exp(normal**2 / 2)
+    ax.plot(normal, normal, color=style.colour(0), linewidth=1, label="a perfect fit")
+    style.error_bars(ax, style.Points(normal, np.quantile(scores, ndtr(normal)), error), 0, "data")
+    style.finish(ax, "normal quantile", "quantile of the residuals")

@@ -1,7 +1,6 @@
 """Raw traces, the paths that a fit finds in them, and a fit beside a record that it simulates."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,120 +8,140 @@ from matplotlib.axes import Axes
 
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base import checks
-from rfssa_core._base.checks import Floats
+from rfssa_core._base.arrays import Floats
 
 from . import curves, style
 
-MOST_FRAMES, MOST_PHOTONS = 600, 6000  # in one picture
-
-
-def as_frames(data: Traces, like: Traces | None = None) -> Traces:
-    """Photons are counted in frames that hold ten on average."""
-    like = like or data
-    spans = [np.ptp(trace) for trace in like.traces]
-    frame = min(float(f"{10 * sum(spans) / len(like):.1g}"), max(spans) / 2)
-    if data.frame:
-        return data
-    return Traces([trace for trace in data.traces if np.ptp(trace) >= frame]).binned(frame)
-
-
-def _signal(ax: Axes, time: Floats, values: Floats, names: list[str]) -> None:
-    """The axis leaves out the wildest frames."""
-    for i, (name, y) in enumerate(zip(names, values.reshape(len(time), -1).T, strict=True)):
-        ax.plot(time, y, color=style.colour(i), linewidth=0.6, alpha=0.55, label=style.plain(name))
-    low, high = np.nanquantile(values, [0.03, 0.97])
-    reach = high - low or 1
-    ax.set_ylim(max(low - 0.6 * reach, np.nanmin(values) - 0.05 * reach), high + 0.9 * reach)
+# One picture shows at most this many, since more would blur together.
+_MOST_FRAMES = 600
+_MOST_PHOTONS = 6000
+_PHOTONS_PER_FRAME = 10  # Photons are counted in frames that hold about this many.
+_LAGS_DRAWN = 40
 
 
 def trace(ax: Axes, data: Traces) -> None:
-    frames = as_frames(data)
-    values, frame = max(frames.traces, key=len)[:MOST_FRAMES], frames.frame or 1
-    _signal(ax, (np.arange(len(values)) + 0.5) * frame, values, _names(frames.channels))
+    """Draw the start of the longest trace."""
+    frames = _as_frames(data, like=data)
+    frame = frames.frame or 1
+    values = max(frames.traces, key=len)[:_MOST_FRAMES]
+    _draw_signal(ax, (np.arange(len(values)) + 0.5) * frame, values, _channel_labels(frames.channels))
     style.finish(ax, "time (s)", "signal" if data.frame else f"photons in {frame:g} s", "upper right")
 
 
-def _names(channels: Any) -> list[str]:
-    return ["record" if len(channels) == 1 else f"channel {x}" if x.isdigit() else x for x in channels]
-
-
 def histogram(ax: Axes, items: Mapping[str, Traces]) -> None:
-    """Of the first channel, without the wildest frames."""
+    """Draw the first channel's histogram, without the farthest outliers. The first item sets the range."""
     first = next(iter(items.values()))
-    samples = {
-        label: np.concatenate([x.reshape(len(x), -1)[:, 0] for x in as_frames(data, first).traces])
-        for label, data in items.items()
-    }
-    measured = next(iter(samples.values()))
-    (low, high), whole = np.nanquantile(measured, [0.05, 0.95]), not np.any(measured % 1 > 0)
-    reach = 1.5 * (high - low) + 3 * whole
-    near = {label: np.where(np.abs(x - (low + high) / 2) <= reach, x, np.inf) for label, x in samples.items()}
-    curves.density(ax, {label: x.round() if whole else x for label, x in near.items()}, {}, _meaning(first))
-
-
-def _meaning(data: Traces) -> str:
-    if not data.frame:
-        return f"photons in {as_frames(data).frame:g} s"
-    return "signal" if len(data.channels) == 1 else style.plain(_names(data.channels)[0])
+    samples = {label: _first_channel(_as_frames(data, like=first)) for label, data in items.items()}
+    reference = next(iter(samples.values()))
+    low, high = np.nanquantile(reference, [0.05, 0.95])
+    are_whole = not np.any(reference % 1 > 0)
+    half_range = 1.5 * (high - low)
+    if are_whole:  # Low counts need a few bars, however narrow their quantiles are.
+        half_range += 3
+    shown = {}
+    for label, values in samples.items():
+        near = np.where(np.abs(values - (low + high) / 2) <= half_range, values, np.inf)
+        shown[label] = near.round() if are_whole else near
+    curves.density(ax, shown, {}, _axis_label(first))
 
 
 def autocorrelation(ax: Axes, items: Mapping[str, Traces]) -> None:
-    """Of the ranks in the first channel, which wild frames hardly move."""
-    from scipy import signal, stats
-
+    """Draw that of the ranks in the first channel, which outliers hardly move."""
+    first = next(iter(items.values()))
     for i, (label, data) in enumerate(items.items()):
-        frames = as_frames(data, next(iter(items.values())))
-        lengths = [len(x) for x in frames.traces]
-        ranks = stats.rankdata(np.concatenate([x.reshape(len(x), -1)[:, 0] for x in frames.traces]), nan_policy="omit")
-        scores = np.nan_to_num((ranks - np.nanmean(ranks)) / (np.nanstd(ranks) or 1))
-        sums, pairs = np.zeros((2, max(max(lengths) // 4, 2)))
-        for x in np.split(scores, np.cumsum(lengths)[:-1]):
-            products = signal.correlate(x, x)[len(x) - 1 :][: sums.size]
-            sums[: products.size] += products
-            pairs[: products.size] += len(x) - np.arange(products.size)
-        lags = np.unique(np.geomspace(1, sums.size - 1, 40).round().astype(int))
-        look = style.curve(i) if i else style.dots(i)
-        ax.plot(lags * (frames.frame or 1), sums[lags] / pairs[lags].clip(1), label=label, **look)
+        frames = _as_frames(data, like=first)
+        correlation = _rank_autocorrelation(frames)
+        lags = np.unique(np.geomspace(1, correlation.size - 1, _LAGS_DRAWN).round().astype(int))
+        look = style.dots(i) if i == 0 else style.curve(i)
+        ax.plot(lags * (frames.frame or 1), correlation[lags], label=label, **look)
     style.finish(ax, "lag (s)", "autocorrelation of the ranks", log="x")
 
 
-def path(ax: Axes, found: xr.Dataset, show: Any) -> None:
-    """The start of its first trace: the fitted signal over the record, or the named species and rates."""
+def path(ax: Axes, found: xr.Dataset, show: str | Iterable[str] | None) -> None:
+    """Draw the start of its first trace: the fitted signal over the record, or the named species and rates."""
     (dim,) = found["time"].dims
-    first = np.flatnonzero(found["trace"].values == found["trace"].values[0])
-    part = found.isel({dim: first[: MOST_FRAMES if dim == "frame" else MOST_PHOTONS]})
+    in_frames = dim == "frame"
+    first_trace = np.flatnonzero(found["trace"].values == found["trace"].values[0])
+    part = found.isel({dim: first_trace[: _MOST_FRAMES if in_frames else _MOST_PHOTONS]})
+    if show is not None and show != "path":
+        _draw_hidden(ax, part, [show] if isinstance(show, str) else list(show))
+        return
     time = part["time"].values
-    if show not in (None, "path"):
-        return _hidden(ax, part, [show] if isinstance(show, str) else list(show))
-    if dim == "frame":
-        _signal(ax, time, part["signal"].values, _names(part["channel"].values if "channel" in part.coords else "0"))
+    if in_frames:
+        labels = _channel_labels(part["channel"].values.tolist()) if "channel" in part.coords else ["record"]
+        _draw_signal(ax, time, part["signal"].values, labels)
     else:
-        counts, edges = np.histogram(time, max(time.size // 10, 2))
-        _signal(ax, (edges[1:] + edges[:-1]) / 2, counts / np.diff(edges), ["record"])
-    expected = part["expected"].values.reshape(time.size, -1)
-    for i, y in enumerate(expected.T):
-        ax.plot(
-            time,
-            y,
-            color=style.colour(i) if expected.shape[1] > 1 else "black",
-            linewidth=1.1,
-            label=None if i else "fitted",
-        )
+        counts, edges = np.histogram(time, max(time.size // _PHOTONS_PER_FRAME, 2))
+        _draw_signal(ax, (edges[1:] + edges[:-1]) / 2, counts / np.diff(edges), ["record"])
+    by_channel = part["expected"].values.reshape(time.size, -1).T
+    for i, expected in enumerate(by_channel):
+        colour = style.colour(i) if len(by_channel) > 1 else "black"
+        ax.plot(time, expected, color=colour, linewidth=1.1, label="fitted" if i == 0 else None)
     style.room_for_legend(ax, 0.15)
-    style.finish(ax, "time (s)", "signal" if dim == "frame" else "events per second", "upper right")
+    style.finish(ax, "time (s)", "signal" if in_frames else "events per second", "upper right")
 
 
-def _hidden(ax: Axes, part: xr.Dataset, names: list[str]) -> None:
-    known = [str(name) for name, x in part.items() if x.ndim == 1 and x.dtype.kind in "fi"]
+def _as_frames(data: Traces, like: Traces) -> Traces:
+    """Count photons in the frames that suit ``like``. Frames stay as they are."""
+    if data.frame:
+        return data
+    durations = [np.ptp(trace) for trace in like.traces]
+    frame = min(float(f"{_PHOTONS_PER_FRAME * sum(durations) / len(like):.1g}"), max(durations) / 2)
+    return Traces([trace for trace in data.traces if np.ptp(trace) >= frame]).binned(frame)
+
+
+def _first_channel(frames: Traces) -> Floats:
+    return np.concatenate([trace.reshape(len(trace), -1)[:, 0] for trace in frames.traces])
+
+
+def _channel_labels(channels: Sequence[str]) -> list[str]:
+    if len(channels) == 1:
+        return ["record"]
+    return [f"channel {name}" if name.isdigit() else name for name in channels]
+
+
+def _axis_label(data: Traces) -> str:
+    if not data.frame:
+        return f"photons in {_as_frames(data, like=data).frame:g} s"
+    return "signal" if len(data.channels) == 1 else style.plain(_channel_labels(data.channels)[0])
+
+
+def _rank_autocorrelation(frames: Traces) -> Floats:
+    """Return it from lag 0 to a quarter of the longest trace. Pairs lie within one trace."""
+    from scipy import signal, stats
+
+    lengths = [len(trace) for trace in frames.traces]
+    ranks = stats.rankdata(_first_channel(frames), nan_policy="omit")
+    scores = np.nan_to_num((ranks - np.nanmean(ranks)) / (np.nanstd(ranks) or 1))
+    sums = np.zeros(max(max(lengths) // 4, 2))
+    pairs = np.zeros_like(sums)
+    for trace_scores in np.split(scores, np.cumsum(lengths)[:-1]):
+        products = signal.correlate(trace_scores, trace_scores)[len(trace_scores) - 1 :][: sums.size]
+        sums[: products.size] += products
+        pairs[: products.size] += len(trace_scores) - np.arange(products.size)
+    return sums / pairs.clip(1)
+
+
+def _draw_signal(ax: Axes, time: Floats, values: Floats, labels: list[str]) -> None:
+    """Draw each channel, on an axis that leaves out the farthest outliers."""
+    for i, (label, channel) in enumerate(zip(labels, values.reshape(len(time), -1).T, strict=True)):
+        ax.plot(time, channel, color=style.colour(i), linewidth=0.6, alpha=0.55, label=style.plain(label))
+    low, high = np.nanquantile(values, [0.03, 0.97])
+    spread = high - low or 1
+    ax.set_ylim(max(low - 0.6 * spread, np.nanmin(values) - 0.05 * spread), high + 0.9 * spread)
+
+
+def _draw_hidden(ax: Axes, part: xr.Dataset, names: list[str]) -> None:
+    known = [str(name) for name, values in part.items() if values.ndim == 1 and values.dtype.kind in "fi"]
     for i, name in enumerate(names):
         if name not in known:
             raise ValueError(f"the path has no {name!r}. {checks.choices(name, known)}")
-        ax.plot(part["time"], part[name], color=style.colour(i), linewidth=1.1, label=style.plain(name))
+        colour = style.colour(i)
+        ax.plot(part["time"], part[name], color=colour, linewidth=1.1, label=style.plain(name))
         if f"{name}_sd" in known:
-            low, high = (part[name] + sign * 2 * part[f"{name}_sd"] for sign in (-1, 1))
-            ax.fill_between(
-                part["time"], low.clip(0), high, color=style.colour(i), alpha=0.25, linewidth=0, label="± 2 sd"
-            )
-    rates = all(f"{name}_sd" in known for name in names)
+            low = (part[name] - 2 * part[f"{name}_sd"]).clip(0)
+            high = part[name] + 2 * part[f"{name}_sd"]
+            ax.fill_between(part["time"], low, high, color=colour, alpha=0.25, linewidth=0, label="± 2 sd")
+    are_rates = all(f"{name}_sd" in known for name in names)
     style.room_for_legend(ax, 0.4)
-    style.finish(ax, "time (s)", "rate (1/s)" if rates else "probability, or expected count", "upper right")
+    style.finish(ax, "time (s)", "rate (1/s)" if are_rates else "probability, or expected count", "upper right")

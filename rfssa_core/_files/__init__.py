@@ -1,1 +1,1 @@
-"""Files in and out: dwell times, SBML, netCDF and CSV."""
+"""Files in and out: dwell times, raw traces, SBML, saved results and fits, and CSV."""

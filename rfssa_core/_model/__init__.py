@@ -1,1 +1,1 @@
-"""What is modelled: expressions, reactions, laws, models of c, events, networks, and their JSON form."""
+"""What is modelled: expressions, reactions, distributions, models of c, events, networks, and their JSON form."""

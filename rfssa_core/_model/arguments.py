@@ -11,10 +11,12 @@ from .events import Event
 from .rates.base import Rate
 from .rates.constant import Constant
 
+# A rate or a parameter is a number, a model of c, or an expression.
 Value = float | Constant | Rate | str
 
 
-def value(what: str, given: Any) -> Value:
+def value(what: str, given: object) -> Value:
+    """Check one rate or parameter."""
     if isinstance(given, Rate | Constant | str):
         return given
     if hasattr(given, "support"):
@@ -27,28 +29,34 @@ def value(what: str, given: Any) -> Value:
     return checks.finite(what, given)
 
 
-def pairs(reactions: Any) -> tuple[tuple[str, Value], ...]:
+def reaction_list(reactions: object) -> tuple[tuple[str, Value], ...]:
+    """Check the pairs of an equation and its rate."""
     if isinstance(reactions, str | Mapping) or not isinstance(reactions, Iterable):
         raise ValueError(f"reactions must be a list of (equation, rate) pairs, got {reactions!r}")
-    found = []
+    checked = []
     for pair in reactions:
         if not isinstance(pair, tuple | list) or len(pair) != 2 or not isinstance(pair[0], str):
             raise ValueError(f"each reaction must be a pair (equation, rate), such as ('X ->', 0.1); got {pair!r}")
-        text, rate = pair
-        found.append((text.strip(), rate.strip() if isinstance(rate, str) else value(f"the rate of {text!r}", rate)))
-    if not found:
+        equation, rate = pair
+        if isinstance(rate, str):
+            rate = rate.strip()
+        checked.append((equation.strip(), value(f"the rate of {equation!r}", rate)))
+    if not checked:
         raise ValueError("a network needs at least one reaction")
-    return tuple(found)
+    return tuple(checked)
 
 
 def event_list(events: Any) -> tuple[Event, ...]:
-    given = tuple(events) if isinstance(events, Iterable) and not isinstance(events, str) else (events,)
+    """Check the events. A single one may stand without a list."""
+    is_list = isinstance(events, Iterable) and not isinstance(events, str)
+    given = tuple(events) if is_list else (events,)
     if not all(isinstance(event, Event) for event in given):
         raise ValueError(f"events must be a list of rf.Event, got {events!r}")
     return given
 
 
-def named(what: str, mapping: Any) -> Mapping[str, Any]:
+def named(what: str, mapping: object) -> Mapping[str, object]:
+    """Check that the keys of a mapping are names. None stands for an empty one."""
     if mapping is None:
         return {}
     if not isinstance(mapping, Mapping):

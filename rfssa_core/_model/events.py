@@ -4,25 +4,44 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
 
 from rfssa_core._base import checks
-from rfssa_core._base.immutable import Immutable
+from rfssa_core._base.immutable import Arguments, Immutable
 from rfssa_core._numerics.intervals import Interval
 
 from .expressions import Node
-from .rates.base import Code, Rate
+from .rates.base import Rate
+from .rates.code import Code
 
 
 class Event(Immutable):
-    """``when`` is a time, or a condition such as ``"X > 30"``; the event fires whenever that turns true.
+    """A sudden change to counts or parameters, at a time or whenever a condition turns true.
 
-    ``assign`` gives new values, numbers or expressions, to species and parameters, all at once. A condition that
-    holds at t = 0 fires there unless ``at_start`` is False.
+    Events that fall together fire in the order of the network's list. The last two arguments, which come from SBML,
+    matter only then.
 
-    Events that fall together fire in the order of their list. The last two arguments, from SBML, matter only then:
-    a ``persistent`` event fires even if an earlier one has undone its condition, and ``values_at_trigger`` computes
-    its values before any of them fires.
+    Parameters
+    ----------
+    when : float or str
+        A time, in the network's unit of time, or a condition such as ``"X > 30"``.
+    assign : dict
+        New values for species and constant parameters, by name. Each is a number or an expression, and all are
+        assigned at once. A count must come out whole.
+    name : str, optional
+        The event's name in results and messages.
+    at_start : bool, default True
+        Whether a condition that already holds at t = 0 fires there.
+    persistent : bool, default True
+        Whether the event still fires if an earlier one at the same moment has undone its condition.
+    values_at_trigger : bool, default True
+        Whether its values are computed before any event of that moment fires, and not just before it does.
+
+    Examples
+    --------
+    Production stops at t = 25, and the molecules are halved whenever they pass 30:
+
+    >>> events = [rf.Event(25, {"k": 0}), rf.Event("X > 30", {"X": "floor(X / 2)"})]
+    >>> network = rf.Network([("-> X", "k")], parameters={"k": 5}, events=events)
     """
 
     when: float | str
@@ -44,7 +63,9 @@ class Event(Immutable):
     ) -> None:
         if not isinstance(assign, Mapping):
             raise ValueError(f"assign must be a dict from names to new values, got {assign!r}")
-        values = {k: v if isinstance(v, str) else checks.finite(f"the value for {k!r}", v) for k, v in assign.items()}
+        values = {}
+        for target, value in assign.items():
+            values[target] = value if isinstance(value, str) else checks.finite(f"the value for {target!r}", value)
         self._set(
             when=when if isinstance(when, str) else checks.non_negative("an event's time", when),
             assign=MappingProxyType(values),
@@ -54,17 +75,13 @@ class Event(Immutable):
             values_at_trigger=bool(values_at_trigger),
         )
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> Arguments:
         return vars(self) | {"assign": dict(self.assign)}
-
-    def _effect(self) -> str:
-        moment = f"when {self.when}" if isinstance(self.when, str) else f"at t = {self.when:g}"
-        return f"{moment}: " + ", ".join(f"{name} = {value}".removesuffix(".0") for name, value in self.assign.items())
 
 
 @dataclass(frozen=True)
 class Trigger:
-    """An event as the engine sees it."""
+    """An event with its condition and its values resolved into trees, as the engine reads it."""
 
     label: str
     when: Node
@@ -88,4 +105,4 @@ class Assigned(Rate):
         return -math.inf, math.inf
 
     def _code(self, linear: bool, t_end: float) -> Code:
-        return Code({"initial": self.initial}, start="$c = $initial")
+        return Code(start="$c = $initial", constants={"initial": self.initial})

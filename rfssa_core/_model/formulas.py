@@ -1,16 +1,16 @@
 """Parameters that are formulas of other names."""
 
 import graphlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
 
 from rfssa_core._base import checks
 
-from . import expressions
+from . import expressions, syntax
 from .expressions import Name, Node
 
 
-def resolve_name(name: str, parameters: Mapping[str, Any], species: Mapping[str, Any]) -> Node:
+def resolve_name(name: str, parameters: Collection[str], species: Collection[str]) -> Node:
+    """Return the leaf for which a word stands. A network's own names come before t and pi."""
     if name in species or name in parameters:
         return Name(name)
     if name in expressions.BUILT_IN:
@@ -19,7 +19,7 @@ def resolve_name(name: str, parameters: Mapping[str, Any], species: Mapping[str,
 
 
 def in_order(trees: Mapping[str, Node]) -> list[str]:
-    """Each name after those that its tree uses."""
+    """Return the names, each after those that its tree uses."""
     uses = {name: sorted(expressions.names(tree) & trees.keys()) for name, tree in trees.items()}
     try:
         return list(graphlib.TopologicalSorter(uses).static_order())
@@ -27,9 +27,9 @@ def in_order(trees: Mapping[str, Node]) -> list[str]:
         raise ValueError(f"these are defined by each other: {' -> '.join(error.args[1])}") from None
 
 
-def write_out(parameters: Mapping[str, Any], species: Mapping[str, Any]) -> dict[str, Node]:
-    """The tree of each parameter that is a string, with every other formula written into it."""
-    trees = {name: expressions.parse(text) for name, text in parameters.items() if isinstance(text, str)}
+def write_out(parameters: Mapping[str, object], species: Collection[str]) -> dict[str, Node]:
+    """Return the tree of each parameter that is a string, with every other formula written into it."""
+    trees = {name: syntax.parse(text) for name, text in parameters.items() if isinstance(text, str)}
 
     def resolve(name: str) -> Node:
         return trees[name] if name in trees else resolve_name(name, parameters, species)

@@ -1,21 +1,25 @@
-"""Turn an expression tree into source code for its value or its bounds, or bound it directly."""
+"""Turn an expression tree into source code for its value or its bounds, or compute either directly."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from rfssa_core._base.arrays import Floats
 from rfssa_core._numerics import arithmetic, intervals
 from rfssa_core._numerics.intervals import Interval
 
-from .expressions import Call, Leaf, Name, Node, Time
+from .expressions import Call, Leaf, Node, Variable
+
+LeafWriter = Callable[[Leaf], str]
+CallWriter = Callable[[str, list[str]], str]  # It is given an operation, and the source of its arguments.
 
 INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
+
 # These never decrease in any argument, so their bounds are their values at the ends.
-_RISING = {"exp", "log", "log10", "sqrt", "tanh", "floor", "ceil", "minimum", "maximum", "pairs", "choose"}
+_MONOTONE = {"exp", "log", "log10", "sqrt", "tanh", "floor", "ceil", "minimum", "maximum", "pairs", "choose"}
 
-
-_NOT_IN_NUMPY: dict[str, Callable[..., Any]] = {
+_NOT_IN_NUMPY: dict[str, Callable[..., object]] = {
     "positive_part": lambda x: np.fmax(x, 0.0),
     "pairs": arithmetic.pairs,
     "choose": np.vectorize(arithmetic.choose),
@@ -23,7 +27,9 @@ _NOT_IN_NUMPY: dict[str, Callable[..., Any]] = {
 
 
 def function_source(operation: str) -> str:
-    return f"{'arithmetic' if hasattr(arithmetic, operation) else 'np'}.{operation}"
+    """Return the name under which generated code finds an operation."""
+    module = "arithmetic" if hasattr(arithmetic, operation) else "np"
+    return f"{module}.{operation}"
 
 
 def call_source(operation: str, arguments: list[str]) -> str:
@@ -32,62 +38,71 @@ def call_source(operation: str, arguments: list[str]) -> str:
     return f"{function_source(operation)}({', '.join(arguments)})"
 
 
-def value_source(node: Node, leaf: Callable[[Leaf], str], call: Callable[[str, list[str]], str] = call_source) -> str:
+def value_source(node: Node, leaf: LeafWriter, call: CallWriter = call_source) -> str:
+    """Return a Python expression for the tree's value."""
     if not isinstance(node, Call):
         return leaf(node)
     return call(node.operation, [value_source(argument, leaf, call) for argument in node.arguments])
 
 
-def bounds_source(
-    node: Node, value: Callable[[Leaf], str], bounds: Callable[[Leaf], str | None], into: str
-) -> list[str]:
-    """Statements that set ``into`` to (low, high). ``bounds`` gives the range of each leaf that has one."""
-    kept: dict[str, str] = {}  # the name of each different step
+def bounds_source(node: Node, value: LeafWriter, bounds: Callable[[Leaf], str | None], into: str) -> list[str]:
+    """Return statements that set ``into`` to (low, high). ``bounds`` gives the range of each leaf that has one."""
+    variables: dict[str, str] = {}  # Each different subexpression is computed once, into a variable.
 
-    def visit(node: Node) -> str | None:
-        if not isinstance(node, Call):
-            return bounds(node)
-        found = [visit(argument) for argument in node.arguments]
-        if not any(found):
-            return None
-        ranges = [name or f"({point(argument)})" for name, argument in zip(found, node.arguments, strict=True)]
-        if node.operation not in _RISING:
-            return keep(f"intervals.{node.operation}({', '.join(ranges)})")
-        function = function_source(node.operation)
-        return keep(", ".join(f"{function}({', '.join(f'{name}[{end}]' for name in ranges)})" for end in (0, 1)))
-
-    def point(node: Node) -> str:
-        source = value_source(node, value)
+    def as_point(subtree: Node) -> str:
+        source = value_source(subtree, value)
         return f"{source}, {source}"
 
-    def keep(source: str) -> str:
-        if source not in kept:
-            kept[source] = f"{into}_{len(kept)}"
-        return kept[source]
+    def visit(subtree: Node) -> str | None:
+        """Return the source of the subtree's range, or None if it has one value throughout."""
+        if not isinstance(subtree, Call):
+            return bounds(subtree)
+        found = [visit(argument) for argument in subtree.arguments]
+        if not any(found):
+            return None
+        ranges = [name or f"({as_point(argument)})" for name, argument in zip(found, subtree.arguments, strict=True)]
+        source = _range_source(subtree.operation, ranges)
+        return variables.setdefault(source, f"{into}_{len(variables)}")
 
-    result = visit(node) or point(node)
-    return [*(f"{name} = {source}" for source, name in kept.items()), f"{into} = {result}"]
+    result = visit(node) or as_point(node)
+    statements = [f"{name} = {source}" for source, name in variables.items()]
+    return [*statements, f"{into} = {result}"]
 
 
-def enclose(node: Node, bounds: Callable[[Name | Time], Interval]) -> Interval:
-    """The same bounds as ``bounds_source`` would compute, without compiling."""
+def _range_source(operation: str, ranges: list[str]) -> str:
+    if operation not in _MONOTONE:
+        return f"intervals.{operation}({', '.join(ranges)})"
+    lows = ", ".join(f"{name}[0]" for name in ranges)
+    highs = ", ".join(f"{name}[1]" for name in ranges)
+    function = function_source(operation)
+    return f"{function}({lows}), {function}({highs})"
+
+
+def enclose(node: Node, bounds: Callable[[Variable], Interval]) -> Interval:
+    """Return the same bounds as ``bounds_source`` would compute, without compiling."""
+    if isinstance(node, Variable):
+        return bounds(node)
     if not isinstance(node, Call):
-        return (node, node) if isinstance(node, float) else bounds(node)
+        return node, node
     ranges = np.array([enclose(argument, bounds) for argument in node.arguments])
     with np.errstate(all="ignore"):
-        if node.operation not in _RISING:
+        if node.operation not in _MONOTONE:
             return getattr(intervals, node.operation)(*map(tuple, ranges))
         function = getattr(arithmetic, node.operation, None) or getattr(np, node.operation)
         return function(*ranges[:, 0]), function(*ranges[:, 1])
 
 
-def on_arrays(operation: str) -> Callable[..., Any]:
-    return _NOT_IN_NUMPY.get(operation) or getattr(np, operation)
+def on_arrays(operation: str) -> Callable[..., Floats]:
+    """Return an operation as a function of NumPy arrays."""
+    return _NOT_IN_NUMPY.get(operation) or getattr(np, operation)  # type: ignore[return-value]
 
 
-def evaluate(node: Node, value: Callable[[Name | Time], Any]) -> Any:
-    """The value of a user's expression, on numbers or arrays."""
+def evaluate(node: Node, value: Callable[[Variable], ArrayLike]) -> Floats | float:
+    """Return the value of a user's expression, given the value of each variable as a number or an array."""
+    if isinstance(node, Variable):
+        return np.asarray(value(node), dtype=float)
     if not isinstance(node, Call):
-        return node if isinstance(node, float) else np.asarray(value(node), dtype=float)
+        return node
     with np.errstate(all="ignore"):
-        return 1.0 * on_arrays(node.operation)(*(evaluate(argument, value) for argument in node.arguments))
+        arguments = [evaluate(argument, value) for argument in node.arguments]
+        return 1.0 * on_arrays(node.operation)(*arguments)  # The factor turns a comparison into 1 or 0.

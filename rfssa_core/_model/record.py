@@ -9,34 +9,34 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rfssa_core._base.immutable import Immutable
+from rfssa_core._base.immutable import Immutable, arguments_of, library_class, rebuild
 from rfssa_core._base.version import __version__
 
-from .laws import Law
-from .network import Network
+from .distributions import Distribution, ScipyDistribution
+from .network import Network, structure_of
 
 FORMAT_VERSION = 2
 
 Result = xr.Dataset | xr.DataArray
+Label = str | float
+Json = Any  # This is whatever ``json.loads`` can return.
 
 
 class Cases(Immutable):
     """The networks of one call, and their labels."""
 
-    labels: list[Any]
+    labels: list[Label]
     networks: list[Network]
 
-    def __init__(self, labels: list[Any], networks: list[Network]) -> None:
+    def __init__(self, labels: list[Label], networks: list[Network]) -> None:
         self._set(labels=labels, networks=networks)
 
 
-def provenance(network: Network | Cases, seed: int, events: int, method: str) -> dict[str, Any]:
-    kept = getattr(network, "_kept", {})
-    if "record" not in kept:
-        kept["record"] = json.dumps(encode(network))
+def provenance(model: Network | Cases, seed: int, events: int, method: str) -> dict[str, object]:
+    """Return the attributes that every result carries."""
     return {
-        "model": kept["record"],
-        "seed": seed if seed < 2**63 else str(seed),
+        "model": _as_json(model),
+        "seed": seed if seed < 2**63 else str(seed),  # netCDF has no larger integers.
         "method": method,
         "n_events": events,
         "rfssa_version": __version__,
@@ -44,57 +44,76 @@ def provenance(network: Network | Cases, seed: int, events: int, method: str) ->
     }
 
 
-def encode(value: Any) -> Any:
-    """A model as JSON data. Every JSON object in it has a "type", so users' names can never pass for one."""
+def _as_json(model: Network | Cases) -> str:
+    if isinstance(model, Cases):
+        return json.dumps(encode(model))
+    structure = structure_of(model)
+    if not structure.json_record:
+        structure.json_record = json.dumps(encode(model))
+    return structure.json_record
+
+
+def encode(value: object) -> Json:
+    """Turn a model into JSON data. Every JSON object in it has a "type", so users' names can never pass for one."""
     if isinstance(value, Immutable):
-        return {"type": value._kind().__name__, "arguments": encode(value._arguments())["items"]}
-    if isinstance(value, Law):
+        arguments = {name: encode(argument) for name, argument in arguments_of(value).items()}
+        return {"type": library_class(type(value)).__name__, "arguments": arguments}
+    if isinstance(value, Distribution):
         if value.recipe is None:
             return {"type": "python", "description": f"the law {value!r}"}
-        return {"type": "scipy.stats", "name": value.recipe[0], "arguments": value.recipe[1]}
+        return {"type": "scipy.stats", "name": value.recipe.name, "arguments": value.recipe.arguments}
     if isinstance(value, dict):
         return {"type": "dict", "items": {key: encode(item) for key, item in value.items()}}
     if isinstance(value, list | tuple):
         return [encode(item) for item in value]
     if isinstance(value, np.ndarray):
-        return {
-            "type": "array",
-            "shape": value.shape,
-            "base64": base64.b64encode(value.astype("<f8").tobytes()).decode(),
-        }
+        content = base64.b64encode(value.astype("<f8").tobytes()).decode()
+        return {"type": "array", "shape": value.shape, "base64": content}
     if callable(value):
         try:
             source = inspect.getsource(value)
-        except Exception:  # typed at a prompt, built in, or its file has changed
+        except Exception:  # It was typed at a prompt, or is built in, or its file has changed.
             source = None
         name = getattr(value, "__name__", type(value).__name__)
         return {"type": "python", "description": f"the function {name}", "source": source}
     return value
 
 
-def decode(data: Any) -> Any:
-    """The inverse of ``encode``. It builds only our models and scipy's laws, and runs no stored code."""
+def decode(data: Json) -> Any:
+    """Undo ``encode``. This builds only our models and scipy's distributions, and runs no stored code."""
     if isinstance(data, list):
         return [decode(item) for item in data]
     if not isinstance(data, dict):
         return data
-    if data["type"] == "dict":
-        return {key: decode(item) for key, item in data["items"].items()}
-    if data["type"] == "array":
-        return np.frombuffer(base64.b64decode(data["base64"]), "<f8").reshape(data["shape"])
-    if data["type"] == "python":
-        raise ValueError(f"it holds {data['description']}, which is described in attrs['model'] but cannot be rebuilt")
-    if data["type"] == "scipy.stats":
-        from scipy import stats
+    match data["type"]:
+        case "dict":
+            return {key: decode(item) for key, item in data["items"].items()}
+        case "array":
+            return np.frombuffer(base64.b64decode(data["base64"]), "<f8").reshape(data["shape"])
+        case "python":
+            raise ValueError(
+                f"it holds {data['description']}, which is described in attrs['model'] but cannot be rebuilt"
+            )
+        case "scipy.stats":
+            return _scipy_family(data["name"])(**data["arguments"])
+    kind = _model_class(data["type"])
+    return rebuild(kind, {name: decode(argument) for name, argument in data["arguments"].items()})
 
-        family = getattr(stats, data["name"], None)
-        if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-            raise ValueError(f"scipy.stats has no law {data['name']!r}")
-        return family(**data["arguments"])
-    kinds = {kind.__name__: kind for kind in _descendants(Immutable) if kind._kind() is kind}
-    if data["type"] not in kinds:
-        raise ValueError(f"rfssa {__version__} has no model {data['type']!r}; a newer release may")
-    return kinds[data["type"]]._build({key: decode(item) for key, item in data["arguments"].items()})
+
+def _scipy_family(name: str) -> ScipyDistribution:
+    from scipy import stats
+
+    family = getattr(stats, name, None)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise ValueError(f"scipy.stats has no law {name!r}")
+    return family
+
+
+def _model_class(name: str) -> type[Immutable]:
+    for kind in _descendants(Immutable):
+        if kind.__name__ == name and library_class(kind) is kind:
+            return kind
+    raise ValueError(f"rfssa {__version__} has no model {name!r}; a newer release may")
 
 
 def _descendants(kind: type[Immutable]) -> Iterator[type[Immutable]]:
@@ -103,21 +122,46 @@ def _descendants(kind: type[Immutable]) -> Iterator[type[Immutable]]:
         yield from _descendants(child)
 
 
-def model_of(result: Result) -> Any:
-    """The network that produced a result, rebuilt from its record. For several cases, a dict of them."""
+def model_of(result: Result) -> Network | dict[Label, Network]:
+    """Rebuild the network that produced a result, from the record in its attributes.
+
+    A model that holds a Python function cannot be rebuilt, because no stored code is ever run.
+
+    Parameters
+    ----------
+    result : xarray.Dataset or xarray.DataArray
+        What a simulation returned, or what `load` read.
+
+    Returns
+    -------
+    Network or dict
+        The network. For a result with several cases, a dict of the networks by their labels.
+
+    Examples
+    --------
+    >>> enzyme = rf.Enzyme(924)
+    >>> rf.model_of(rf.turnover_times(enzyme, n=100, seed=1)) == enzyme
+    True
+    """
     check_format(result, "this result")
     try:
         model = decode(json.loads(result.attrs["model"]))
         if not isinstance(model, Cases):
             return model
         networks = dict(zip(model.labels, model.networks, strict=True))
-        present = result["case"].values.tolist() if "case" in result.coords else model.labels
-        return {label: networks[label] for label in present} if isinstance(present, list) else networks[present]
+        if "case" not in result.coords:
+            return networks
+        # The user may have selected some of the cases, or a single one.
+        present = result["case"].values.tolist()
+        if isinstance(present, list):
+            return {label: networks[label] for label in present}
+        return networks[present]
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"cannot rebuild the model of this result: {error}") from None
 
 
 def check_format(result: Result, what: str) -> None:
+    """Refuse a result that has no record, or one of a later format."""
     version = getattr(result, "attrs", {}).get("format_version")
     if version is None or "model" not in result.attrs:
         raise ValueError(f"{what} carries no rfssa record (the attributes 'format_version' and 'model')")

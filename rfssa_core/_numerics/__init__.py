@@ -1,4 +1,8 @@
-"""Numerical building blocks that the generated loops call. They know nothing of reactions."""
+"""Numerical building blocks that the generated loops call. They know nothing of reactions.
+
+Every function that compiled code calls costs about a tenth of a second to compile, in each new network's first call.
+That is why some functions here are longer than they would be in ordinary Python.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -6,47 +10,74 @@ from typing import Any, TypeVar
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.typing import Context as TypingContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic, register_jitable
 
-# What generated source may use by name.
-__all__ = ["arithmetic", "batches", "callbacks", "intervals", "inversion", "jitable", "queues", "random", "rarely"]
-__all__ += ["forest", "inlined", "molecules", "tables", "vector_math", "vectors"]
+# Generated source imports these by name.
+__all__ = [
+    "arithmetic",
+    "batches",
+    "callbacks",
+    "fluctuation_intervals",
+    "inlined",
+    "intervals",
+    "inversion",
+    "jitable",
+    "molecules",
+    "queues",
+    "random",
+    "rarely",
+    "sum_trees",
+    "tables",
+    "vector_math",
+    "vectors",
+]
 
-_F = TypeVar("_F", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
+
+# A numba intrinsic is given the types of its arguments. It returns its signature, and a function that emits its code.
+Emitter = Callable[[BaseContext, ir.IRBuilder, Signature, tuple[ir.Value, ...]], ir.Value]
+Intrinsic = tuple[Signature, Emitter]
 
 # Reference counting would cost more than a whole event, and these functions allocate nothing. A wrapper for C would
 # only take time to compile.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+JIT_OPTIONS: dict[str, str | bool] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def jitable(function: _F) -> _F:
+def jitable(function: Function) -> Function:
     """Leave ``function`` plain Python, and let compiled code call it too."""
-    return register_jitable(**OPTIONS)(function)
+    return register_jitable(**JIT_OPTIONS)(function)
 
 
-def inlined(function: _F) -> _F:
-    """As ``jitable``, for the few functions that run at every event."""
-    return register_jitable(**OPTIONS, forceinline=True)(function)
+def inlined(function: Function) -> Function:
+    """Do as ``jitable`` does, and inline the calls. This is for the few functions that run at every event."""
+    return register_jitable(**JIT_OPTIONS, forceinline=True)(function)
 
 
-def primitive(plain: Callable[..., Any], **options: bool) -> Callable[[Any], Any]:
-    """Declare an operation that emits its own LLVM instructions. ``plain`` stands in under NUMBA_DISABLE_JIT=1."""
-    return (lambda _: plain) if config.DISABLE_JIT else intrinsic(**options) if options else intrinsic
+def primitive(
+    plain: Callable[..., object], prefer_literal: bool = False
+) -> Callable[[Callable[..., Intrinsic]], Callable[..., Any]]:
+    """Declare an operation that emits its own LLVM instructions. Under NUMBA_DISABLE_JIT=1, ``plain`` stands in."""
+    if config.DISABLE_JIT:
+        return lambda _: plain
+    return intrinsic(prefer_literal=True) if prefer_literal else intrinsic
 
 
 @primitive(lambda: None)
-def rarely(typing: Any) -> Any:
+def rarely(typing: TypingContext) -> Intrinsic:
     """Mark the branch that calls this as cold, so that LLVM keeps its registers for the others."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        nothing = ir.FunctionType(ir.VoidType(), [])
-        marker = cgutils.get_or_insert_function(builder.module, nothing, "rfssa_rarely")
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, __: tuple[ir.Value, ...]) -> ir.Value:
+        does_nothing = ir.FunctionType(ir.VoidType(), [])
+        marker = cgutils.get_or_insert_function(builder.module, does_nothing, "rfssa_rarely")
         if marker.is_declaration:
             marker.linkage = "internal"
             marker.attributes.add("cold")
             marker.attributes.add("noinline")
             body = ir.IRBuilder(marker.append_basic_block())
-            body.asm(nothing, "", "", [], side_effect=True)  # an empty function would be optimised away
+            body.asm(does_nothing, "", "", [], side_effect=True)  # An empty function would be optimised away.
             body.ret_void()
         builder.call(marker, [])
         return context.get_dummy_value()

@@ -1,4 +1,7 @@
-"""The operations of a propensity that NumPy lacks, or gives other meanings. NaN propagates, but for one."""
+"""The operations of a rate law that NumPy lacks, or gives other meanings.
+
+A comparison is 1 or 0. NaN passes through every operation but ``positive_part``, so that it stops the simulation.
+"""
 
 import numpy as np
 
@@ -7,12 +10,13 @@ from . import jitable
 
 @jitable
 def pairs(x: float) -> float:
-    return 0.5 * x * abs(x - 1.0)  # abs keeps the result at x = 0 from being -0.0
+    """Return the number of ways to pick two of x molecules."""
+    return 0.5 * x * abs(x - 1.0)  # Without abs, the result at x = 0 would be -0.0.
 
 
 @jitable
 def choose(x: float, n: float) -> float:
-    """The number of ways to pick n of x molecules."""
+    """Return the number of ways to pick n of x molecules."""
     if x < n:
         return 0.0
     ways = 1.0
@@ -23,12 +27,18 @@ def choose(x: float, n: float) -> float:
 
 @jitable
 def power(x: float, y: float) -> float:
-    return x * x if y == 2.0 else np.power(x, y)
+    if y == 2.0:
+        return x * x
+    return np.power(x, y)
 
 
 @jitable
 def less(x: float, y: float) -> float:
-    return 1.0 if x < y else 0.0 if x >= y else np.nan
+    if x < y:
+        return 1.0
+    if x >= y:
+        return 0.0
+    return np.nan
 
 
 @jitable
@@ -43,10 +53,12 @@ def equal(x: float, y: float) -> float:
 
 @jitable
 def positive_part(x: float) -> float:
-    """Zero for NaN too."""
+    """Return x if it is above zero. Otherwise return zero, for NaN too."""
     return x if x > 0.0 else 0.0
 
 
 @jitable
 def where(condition: float, x: float, y: float) -> float:
-    return np.nan if np.isnan(condition) else x if condition != 0.0 else y
+    if np.isnan(condition):
+        return np.nan
+    return x if condition != 0.0 else y

@@ -1,30 +1,31 @@
 """Random numbers for one run, drawn ahead in batches on the vector registers.
 
-A run has eight streams for this on every processor, so its numbers do not depend on the registers' width.
+A run has eight streams for this on every processor, so its numbers do not depend on the registers' width. The array
+``stream`` has five rows of eight words. The first starts with the run's own stream. In the others, column i is
+stream i.
 """
 
-from typing import Any
-
-from rfssa_core._base.checks import Floats
+from rfssa_core._base.arrays import Floats, Words
 
 from . import jitable, random, vector_math
 from .vectors import load, store
 
-SIZE = 128  # numbers in a row of a batch
+SIZE = 128  # A row of a batch holds this many numbers.
 _WIDTH = 8
-WORDS = 5 * _WIDTH  # the run's own stream comes first, padded to a cache line
+WORDS = 5 * _WIDTH
 
 
 @jitable
-def open_streams(stream: Any, rng: random.Stream) -> None:
+def open_streams(stream: Words, rng: random.Stream) -> None:
+    """Derive the eight streams from the run's own."""
     for lane in range(_WIDTH):
         for i, word in enumerate(random.open_stream(rng, lane)):
             stream[(i + 1) * _WIDTH + lane] = word
 
 
 @jitable
-def draw(stream: Any, state: Floats, first: int, exponentials: int, uniforms: int) -> None:
-    """Fill so many rows of each kind, from ``state[first]`` on."""
+def draw(stream: Words, state: Floats, first: int, exponentials: int, uniforms: int) -> None:
+    """Fill so many rows of exponential numbers and then of uniform ones, from ``state[first]`` on."""
     rng = load(stream, 8, 8), load(stream, 16, 8), load(stream, 24, 8), load(stream, 32, 8)
     for place in range(first, first + (exponentials + uniforms) * SIZE, _WIDTH):
         u, rng = random.uniform(rng)

@@ -1,183 +1,270 @@
-"""The forward algorithm of a hidden Markov chain, in the eigenbasis of its generator.
+"""The forward and backward algorithms of a hidden Markov chain, in the eigenbasis of its generator.
 
-The number of modes is padded to a multiple of 8. Real modes take a path on vectors; complex ones are rare.
+A *phase* is a hidden state at the moment of an observation, and a *mode* is an eigenvector. The number of modes is
+padded to a multiple of 8. Real modes are handled on vectors. Complex ones are rare, and get plain loops.
+
+The functions share these arguments:
+
+    current     [mode]                the distribution over the modes, carried from one observation to the next
+    fresh       [mode]                the distribution at the start of a trace
+    weights     [row, mode]           observation i scales the modes by ``weights[row[i]]``
+    exits       [kind, mode]          ``exits[kind[i]]`` then sums them to the observation's density
+    step        [kind, mode, mode]    ``step[kind[i]]`` takes them on to the next observation
+    first       [observation]         whether it starts a trace
+    work        [mode]                room for the scaled modes
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 from numba import types
 from numba.extending import overload
 
-from . import OPTIONS, inlined, jitable, vector_math
+from rfssa_core._base.arrays import Booleans, Floats, Integers, Numbers
+
+from . import JIT_OPTIONS, inlined, jitable, vector_math
 from .vectors import entry, full, load, multiply_add, select, store, total
 
+# Exponents are held above these, because arithmetic on subnormal numbers is slow.
+_LOWEST_DECAY_EXPONENT = -300.0
+_LOWEST_GAUSSIAN_EXPONENT = -400.0
+
+# A density below this counts as zero.
+_LEAST_DENSITY = 1e-150
+
+# The distribution is normalised only when its sum leaves this range, which spares most logarithms.
+_LEAST_MASS = 1e-60
+_GREATEST_MASS = 1e60
+
 
 @jitable
-def exponentials(times: Any, rates: Any, out: Any) -> None:
-    """out[i, k] = exp(times[i] · rates[k]), kept clear of subnormal numbers, which are slow."""
+def exponentials(times: Floats, rates: Floats, out: Floats) -> None:
+    """Set out[i, k] = exp(times[i] · rates[k])."""
     for i in range(len(times)):
         for k in range(0, len(rates), 8):
-            x = load(rates, k, 8) * times[i]
-            store(out, i * len(rates) + k, vector_math.exp(select(x < -300.0, -300.0, x)))
+            exponent = load(rates, k, 8) * times[i]
+            exponent = select(exponent < _LOWEST_DECAY_EXPONENT, _LOWEST_DECAY_EXPONENT, exponent)
+            store(out, i * len(rates) + k, vector_math.exp(exponent))
 
 
 @jitable
-def gaussians(x: Any, start: int, table: Any, wild: float, level: Any, room: Any, out: Any) -> None:
-    """out[i, k] = exp(table[l, 0] − ½|z|²) + ``wild`` · x[−1, start + i], for the level l of k.
+def gaussians(
+    x: Floats, start: int, table: Floats, outlier_share: float, level: Integers, work: Floats, out: Floats
+) -> None:
+    """Set out[i, k] to the density of frame ``start + i`` in the level of phase k.
 
-    z is linear in the other rows of x: for each of its components, table[l] goes on with an offset and the slopes.
+    ``x`` has a row per channel, and a last row with each frame's density as an outlier. A level's density is
+    exp(peak − ½|z|²), where z is linear in the channels. Its row of ``table`` holds the peak and then, for each
+    component of z, an offset and a slope per channel.
     """
-    channels, length = x.shape[0] - 1, x.shape[1]
+    channels = x.shape[0] - 1
+    length = x.shape[1]
     for i in range(0, len(out), 8):
-        floor = load(x, channels * length + start + i, 8) * wild
-        for each in range(len(table)):
-            exponent, at = full(table[each, 0], 8), 1
+        as_outlier = load(x, channels * length + start + i, 8) * outlier_share
+        for row in range(len(table)):
+            exponent = full(table[row, 0], 8)
+            column = 1
             for _ in range(channels):
-                z = full(table[each, at], 8)
+                z = full(table[row, column], 8)
                 for channel in range(channels):
-                    z = multiply_add(load(x, channel * length + start + i, 8), table[each, at + channel + 1], z)
-                exponent, at = multiply_add(z * -0.5, z, exponent), at + channels + 1
-            store(room, 8 * each, vector_math.exp(select(exponent < -400.0, -400.0, exponent)) + floor)
+                    z = multiply_add(load(x, channel * length + start + i, 8), table[row, column + channel + 1], z)
+                exponent = multiply_add(z * -0.5, z, exponent)
+                column += channels + 1
+            exponent = select(exponent < _LOWEST_GAUSSIAN_EXPONENT, _LOWEST_GAUSSIAN_EXPONENT, exponent)
+            store(work, 8 * row, vector_math.exp(exponent) + as_outlier)
         for k in range(len(level)):
             for lane in range(8):
-                out[i + lane, k] = room[8 * level[k] + lane]
+                out[i + lane, k] = work[8 * level[k] + lane]
 
 
-def _weigh_real(law: Any, weights: Any, at: int, exits: Any, kind: int, work: Any) -> float:
-    density = full(0.0, 8)
-    for k in range(0, len(law), 8):
-        weighted = load(law, k, 8) * load(weights, at * len(law) + k, 8)
-        store(work, k, weighted)
-        density = multiply_add(weighted, load(exits, kind * len(law) + k, 8), density)
-    return total(density)
-
-
-def _block(width: int) -> Any:
-    @inlined
-    def block(work: Any, step: Any, kind: int, law: Any, j: int) -> None:
-        size, used = len(law), step.shape[1]
-        at = kind * used * size + j
-        a = b = c = d = full(0.0, width)
-        for k in range(0, used, 4):
-            a = multiply_add(load(step, at + k * size, width), work[k], a)
-            b = multiply_add(load(step, at + (k + 1) * size, width), work[k + 1], b)
-            c = multiply_add(load(step, at + (k + 2) * size, width), work[k + 2], c)
-            d = multiply_add(load(step, at + (k + 3) * size, width), work[k + 3], d)
-        store(law, j, (a + b) + (c + d))
-
-    return block
-
-
-_block_of_8, _block_of_16 = _block(8), _block(16)
-
-
-def _move_real(work: Any, step: Any, kind: int, law: Any) -> None:
-    """``step`` needs rows only up to a multiple of 4."""
-    for j in range(0, len(law) - 8, 16):
-        _block_of_16(work, step, kind, law, j)
-    if len(law) % 16:
-        _block_of_8(work, step, kind, law, len(law) - 8)
-
-
-def _weigh(law: Any, weights: Any, at: int, exits: Any, kind: int, work: Any) -> float:
+def _weigh(current: Numbers, weights: Numbers, row: int, exits: Numbers, kind: int, work: Numbers) -> float:
+    """Scale the modes by one observation's weights, into ``work``, and return the observation's density."""
     density = 0.0
-    for k in range(len(law)):
-        work[k] = law[k] * weights[at, k]
+    for k in range(len(current)):
+        work[k] = current[k] * weights[row, k]
         density += (work[k] * exits[kind, k]).real
     return density
 
 
-def _move(work: Any, step: Any, kind: int, law: Any) -> None:
-    if law.dtype == float:  # run as plain Python
-        law[:] = work[: step.shape[1]] @ step[kind]
+def _weigh_real(current: Floats, weights: Floats, row: int, exits: Floats, kind: int, work: Floats) -> float:
+    density = full(0.0, 8)
+    for k in range(0, len(current), 8):
+        weighted = load(current, k, 8) * load(weights, row * len(current) + k, 8)
+        store(work, k, weighted)
+        density = multiply_add(weighted, load(exits, kind * len(current) + k, 8), density)
+    return total(density)
+
+
+def _move(work: Numbers, step: Numbers, kind: int, current: Numbers) -> None:
+    """Take the scaled modes on to the next observation. This version runs only as plain Python."""
+    if current.dtype == float:
+        current[:] = work[: step.shape[1]] @ step[kind]
     else:
-        _move_complex(work, step, kind, law)
+        _move_complex(work, step, kind, current)
 
 
-def _move_complex(work: Any, step: Any, kind: int, law: Any) -> None:
-    """``step`` holds two factors apart, each [phase, mode]: one for each kind, and last the one that they share."""
-    for k in range(len(law)):
-        law[k] = 0.0
+def _product_on(width: int) -> Callable[[Floats, Floats, int, Floats, int], None]:
+    """Return a function that computes ``width`` entries of ``work @ step[kind]``, from entry j on."""
+
+    @inlined
+    def product(work: Floats, step: Floats, kind: int, current: Floats, j: int) -> None:
+        size = len(current)
+        rows = step.shape[1]
+        at = kind * rows * size + j
+        a = b = c = d = full(0.0, width)  # Four sums let the processor overlap their additions.
+        for k in range(0, rows, 4):
+            a = multiply_add(load(step, at + k * size, width), work[k], a)
+            b = multiply_add(load(step, at + (k + 1) * size, width), work[k + 1], b)
+            c = multiply_add(load(step, at + (k + 2) * size, width), work[k + 2], c)
+            d = multiply_add(load(step, at + (k + 3) * size, width), work[k + 3], d)
+        store(current, j, (a + b) + (c + d))
+
+    return product
+
+
+_product_on_8 = _product_on(8)
+_product_on_16 = _product_on(16)
+
+
+def _move_real(work: Floats, step: Floats, kind: int, current: Floats) -> None:
+    """Move real modes. Here ``step`` needs rows only up to a multiple of 4."""
+    for j in range(0, len(current) - 8, 16):
+        _product_on_16(work, step, kind, current, j)
+    if len(current) % 16:
+        _product_on_8(work, step, kind, current, len(current) - 8)
+
+
+def _move_complex(work: Numbers, step: Numbers, kind: int, current: Numbers) -> None:
+    """Move complex modes, which may be far more than the phases.
+
+    So ``step`` holds two factors apart, each [phase, mode]: one for each kind, and last the one that they share.
+    """
+    for k in range(len(current)):
+        current[k] = 0.0
     for phase in range(step.shape[1]):
-        chance = 0.0
-        for k in range(len(law)):
-            chance += (work[k] * step[kind, phase, k]).real
-        for k in range(len(law)):
-            law[k] += chance * step[-1, phase, k]
+        probability = 0.0
+        for k in range(len(current)):
+            probability += (work[k] * step[kind, phase, k]).real
+        for k in range(len(current)):
+            current[k] += probability * step[-1, phase, k]
 
 
-def _by_type(plain: Any, real: Any, general: Any) -> None:
-    def choose(*arguments: Any) -> Any:
-        return real if arguments[0].dtype == types.float64 else general
+def _compile_by_type(name: Callable[..., object], real: Callable[..., object], other: Callable[..., object]) -> None:
+    """Make compiled calls of ``name`` run ``real`` if their first argument is real, and ``other`` otherwise."""
 
-    overload(plain, jit_options=OPTIONS | {"forceinline": True}, strict=False)(choose)
+    def choose(*arguments: types.Type) -> Callable[..., object]:
+        return real if arguments[0].dtype == types.float64 else other
+
+    overload(name, jit_options=JIT_OPTIONS | {"forceinline": True}, strict=False)(choose)
 
 
-_by_type(_weigh, _weigh_real, _weigh)
-_by_type(_move, _move_real, _move_complex)
+_compile_by_type(_weigh, _weigh_real, _weigh)
+_compile_by_type(_move, _move_real, _move_complex)
 
 
 @jitable
 def forward(
-    law: Any, work: Any, fresh: Any, step: Any, exits: Any, weights: Any, row: Any, kind: Any, first: Any, laws: Any
+    current: Numbers,
+    work: Numbers,
+    fresh: Numbers,
+    step: Numbers,
+    exits: Numbers,
+    weights: Numbers,
+    row: Integers,
+    kind: Integers,
+    first: Booleans,
+    predicted: Numbers,
 ) -> float:
-    """The log-likelihood of some observations, or −inf if one has no positive density. ``law`` is carried along.
+    """Return the log-likelihood of some observations, or −inf if one has no positive density.
 
-    Observation i scales the modes by ``weights[row[i]]``. ``exits[kind[i]]`` then sums them to its density, and
-    ``step[kind[i]]`` takes them to the next observation. Where ``first[i]``, the law starts again from ``fresh``. If
-    ``laws`` has rows, they receive the law before each observation.
+    If ``predicted`` has rows, they receive the distribution before each observation.
 
-    Too coarse a basis can make a density negative. The law then starts again too, which leaves a rough value that
-    can guide a search, and that a finer basis will contradict.
+    Too coarse a basis can make a density negative. The distribution then starts afresh, as for a new trace. That
+    leaves a rough value that can guide a search, and that a finer basis will contradict.
     """
-    result, mass = 0.0, 1.0  # the law sums to its mass, which is taken out only now and then
+    result = 0.0
+    mass = 1.0  # This is the sum of the distribution.
     for i in range(len(row)):
-        joint = 0.0 if first[i] else _weigh(law, weights, row[i], exits, kind[i], work)
-        if not joint > 1e-150 * mass:
-            result, mass = result + math.log(mass), 1.0
-            for k in range(len(law)):
-                law[k] = fresh[k]
-            joint = _weigh(law, weights, row[i], exits, kind[i], work)
-            if not joint > 1e-150:
+        joint = 0.0 if first[i] else _weigh(current, weights, row[i], exits, kind[i], work)
+        if not joint > _LEAST_DENSITY * mass:
+            result += math.log(mass)
+            mass = 1.0
+            for k in range(len(current)):
+                current[k] = fresh[k]
+            joint = _weigh(current, weights, row[i], exits, kind[i], work)
+            if not joint > _LEAST_DENSITY:
                 return -math.inf
-        if len(laws):
-            for k in range(len(law)):
-                laws[i, k] = law[k] * (1.0 / mass)
-        _move(work, step, kind[i], law)
+        if len(predicted):
+            for k in range(len(current)):
+                predicted[i, k] = current[k] * (1.0 / mass)
+        _move(work, step, kind[i], current)
         mass = joint
-        if not 1e-60 < mass < 1e60 or i == len(row) - 1:
-            for k in range(len(law)):
-                law[k] *= 1.0 / mass
-            result, mass = result + math.log(mass), 1.0
+        if not _LEAST_MASS < mass < _GREATEST_MASS or i == len(row) - 1:
+            for k in range(len(current)):
+                current[k] *= 1.0 / mass
+            result += math.log(mass)
+            mass = 1.0
     return result
 
 
 @jitable
-def forward_few(law: Any, fresh: Any, step: Any, exits: Any, weights: Any, row: Any, kind: Any, first: Any) -> float:
-    """The same for up to four real modes, which stay in a register. NaN asks for ``forward`` itself."""
-    result, mass, modes = 0.0, 1.0, load(law, 0, 4)
+def forward_few(
+    current: Floats,
+    fresh: Floats,
+    step: Floats,
+    exits: Floats,
+    weights: Floats,
+    row: Integers,
+    kind: Integers,
+    first: Booleans,
+) -> float:
+    """Do as ``forward`` does for up to four real modes, which stay in a register.
+
+    If a density is not positive, this changes nothing and returns NaN, and the caller must use ``forward``.
+    """
+    result = 0.0
+    mass = 1.0
+    modes = load(current, 0, 4)
     for i in range(len(row)):
         if first[i]:
-            result, mass, modes = result + math.log(mass), 1.0, load(fresh, 0, 4)
-        x, at = modes * load(weights, 8 * row[i], 4), 32 * kind[i]
+            result += math.log(mass)
+            mass = 1.0
+            modes = load(fresh, 0, 4)
+        x = modes * load(weights, 8 * row[i], 4)
         joint = total(x * load(exits, 8 * kind[i], 4))
-        if not joint > 1e-150 * mass:
+        if not joint > _LEAST_DENSITY * mass:
             return math.nan
+        at = 32 * kind[i]  # Each kind has four rows of eight numbers.
         early = multiply_add(load(step, at, 4), entry(x, 0), load(step, at + 8, 4) * entry(x, 1))
         late = multiply_add(load(step, at + 16, 4), entry(x, 2), load(step, at + 24, 4) * entry(x, 3))
-        modes, mass = early + late, joint
-        if not 1e-60 < mass < 1e60:
-            result, mass, modes = result + math.log(mass), 1.0, modes * (1.0 / mass)
-    store(law, 0, modes * (1.0 / mass))
+        modes = early + late
+        mass = joint
+        if not _LEAST_MASS < mass < _GREATEST_MASS:
+            result += math.log(mass)
+            modes = modes * (1.0 / mass)
+            mass = 1.0
+    store(current, 0, modes * (1.0 / mass))
     return result + math.log(mass)
 
 
 @jitable
 def backward(
-    work: Any, later: Any, enter: Any, leaves: Any, one: Any, weights: Any, row: Any, kind: Any, first: Any, laws: Any
+    work: Numbers,
+    later: Floats,
+    enter: Numbers,
+    leaves: Numbers,
+    one: Floats,
+    weights: Numbers,
+    row: Integers,
+    kind: Integers,
+    first: Booleans,
+    filtered: Floats,
 ) -> None:
-    """Multiply the law of the phase after each observation by the likelihood of the rest of its trace, ``later``."""
+    """Multiply the distribution of the phase after each observation by the likelihood of the rest of its trace.
+
+    ``filtered`` holds those distributions, [observation, phase]. ``later`` is that likelihood for each phase, and is
+    carried along. ``enter`` is [phase, mode], ``leaves`` is [kind, mode, phase], and ``one`` is 1 in every phase.
+    """
     for i in range(len(row) - 1, -1, -1):
         for k in range(len(work)):
             work[k] = 0.0
@@ -186,10 +273,13 @@ def backward(
             work[k] *= weights[row[i], k]
         size = 0.0
         for phase in range(len(later)):
-            laws[i, phase] *= later[phase]
+            filtered[i, phase] *= later[phase]
             later[phase] = 0.0
             for k in range(len(work)):
                 later[phase] += (enter[phase, k] * work[k]).real
             size += abs(later[phase])
         for phase in range(len(later)):
-            later[phase] = one[phase] if first[i] or not size > 0.0 else later[phase] / size
+            if first[i] or not size > 0.0:
+                later[phase] = one[phase]
+            else:
+                later[phase] /= size

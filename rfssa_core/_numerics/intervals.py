@@ -1,18 +1,32 @@
 """Interval arithmetic: each function encloses its operation's values over the ranges (low, high) it is given.
 
 Thinning is exact only under a true upper bound on the hazard, and these supply it. A result holds NaN where the
-operation may be undefined somewhere in the range.
+operation may be undefined somewhere in the range. The last functions judge a *window*: a stretch of time over which
+a hazard is bounded.
 """
-
-from typing import Any
 
 import numpy as np
 
+from rfssa_core._base.arrays import TINY
+
 from . import arithmetic, inlined, jitable
+from .vectors import Doubles, Mask
 
 Interval = tuple[float, float]
 _UNDEFINED = (np.nan, np.nan)
-MOST_WASTED = 4.0  # candidates that thinning may expect to reject in one window
+
+# Thinning may expect to reject this many candidates in one window. A shorter window would cost more in bounds.
+MOST_WASTED = 4.0
+
+# Bounds this near to each other waste few candidates for each event, however long the window is.
+_TIGHT_RATIO = 0.9
+
+# A lower bound may be negative only because it is loose. The window is accepted if a hazard that was really so
+# negative would amount to fewer events than this.
+MOST_HIDDEN_EVENTS = 1e-6
+
+# The clock resolves about this share of the time.
+CLOCK_RESOLUTION = 1e-15
 
 
 @jitable
@@ -42,14 +56,18 @@ def subtract(x: Interval, y: Interval) -> Interval:
 
 @jitable
 def _product(x: float, y: float) -> float:
-    return 0.0 if x == 0.0 or y == 0.0 else x * y  # an infinite end is a limit, never reached
+    """Multiply two ends. An infinite end is a limit that is never reached, so zero times it is zero."""
+    return 0.0 if x == 0.0 or y == 0.0 else x * y
 
 
 @jitable
 def multiply(x: Interval, y: Interval) -> Interval:
     if _undefined(x) or _undefined(y):
         return _UNDEFINED
-    a, b, c, d = _product(x[0], y[0]), _product(x[0], y[1]), _product(x[1], y[0]), _product(x[1], y[1])
+    a = _product(x[0], y[0])
+    b = _product(x[0], y[1])
+    c = _product(x[1], y[0])
+    d = _product(x[1], y[1])
     return min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
 
 
@@ -58,8 +76,12 @@ def divide(x: Interval, y: Interval) -> Interval:
     if _undefined(y) or x[0] == x[1] == y[0] == y[1] == 0.0:
         return _UNDEFINED
     if y[0] > 0.0 or y[1] < 0.0:
-        a, b, c, d = x[0] / y[0], x[0] / y[1], x[1] / y[0], x[1] / y[1]
-        if not np.isnan(a + b + c + d):  # true quotients round as the propensity itself does
+        # True quotients are preferred to products with 1/y, because they round as the propensity itself does.
+        a = x[0] / y[0]
+        b = x[0] / y[1]
+        c = x[1] / y[0]
+        d = x[1] / y[1]
+        if not np.isnan(a + b + c + d):
             return min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
         return multiply(x, (1.0 / y[1], 1.0 / y[0]))
     if y[0] == 0.0 and y[1] > 0.0:
@@ -74,7 +96,9 @@ def absolute(x: Interval) -> Interval:
 
 @jitable
 def positive_part(x: Interval) -> Interval:
-    return (0.0, np.inf) if _undefined(x) else (max(x[0], 0.0), max(x[1], 0.0))
+    if _undefined(x):
+        return 0.0, np.inf
+    return max(x[0], 0.0), max(x[1], 0.0)
 
 
 @jitable
@@ -82,14 +106,16 @@ def power(x: Interval, y: Interval) -> Interval:
     if _undefined(x) or _undefined(y):
         return _UNDEFINED
     if x[0] < 0.0:
-        if y[0] != y[1] or y[0] != np.floor(y[0]):
+        if y[0] != y[1] or y[0] != np.floor(y[0]):  # A negative base needs one whole exponent.
             return _UNDEFINED
         if y[0] % 2.0 == 0.0:
             x = absolute(x)
-        elif y[0] < 0.0 and x[1] >= 0.0:
+        elif y[0] < 0.0 and x[1] >= 0.0:  # The range holds a pole.
             return -np.inf, np.inf
-    a, b = arithmetic.power(x[0], y[0]), arithmetic.power(x[0], y[1])
-    c, d = arithmetic.power(x[1], y[0]), arithmetic.power(x[1], y[1])
+    a = arithmetic.power(x[0], y[0])
+    b = arithmetic.power(x[0], y[1])
+    c = arithmetic.power(x[1], y[0])
+    d = arithmetic.power(x[1], y[1])
     return min(min(a, b), min(c, d)), max(max(a, b), max(c, d))
 
 
@@ -98,24 +124,27 @@ def remainder(x: Interval, y: Interval) -> Interval:
     if _undefined(x) or not y[0] > 0.0:
         return _UNDEFINED
     if y[0] == y[1] and x[1] - x[0] < 0.5 * y[0]:
-        low, high = np.remainder(x[0], y[0]), np.remainder(x[1], y[0])
-        if low <= high:
+        low = np.remainder(x[0], y[0])
+        high = np.remainder(x[1], y[0])
+        if low <= high:  # The range does not wrap around.
             return low, high
     return 0.0, y[1]
 
 
 @jitable
 def _passes(x: Interval, phase: float, period: float) -> bool:
-    """Whether the range holds phase + k * period for some whole k."""
+    """Return whether the range holds phase + k * period for some whole k."""
     return np.floor((x[1] - phase) / period) >= np.ceil((x[0] - phase) / period)
 
 
 @jitable
 def _wave(x: Interval, first: float, last: float, crest: float) -> Interval:
+    """Bound a sine wave with a crest at ``crest``, given its values at the range's two ends."""
     if _undefined(x):
         return _UNDEFINED
     low = -1.0 if _passes(x, crest + np.pi, 2.0 * np.pi) else min(first, last)
-    return low, 1.0 if _passes(x, crest, 2.0 * np.pi) else max(first, last)
+    high = 1.0 if _passes(x, crest, 2.0 * np.pi) else max(first, last)
+    return low, high
 
 
 @jitable
@@ -130,7 +159,9 @@ def cos(x: Interval) -> Interval:
 
 @jitable
 def tan(x: Interval) -> Interval:
-    return (-np.inf, np.inf) if _passes(x, 0.5 * np.pi, np.pi) else (np.tan(x[0]), np.tan(x[1]))
+    if _passes(x, 0.5 * np.pi, np.pi):
+        return -np.inf, np.inf
+    return np.tan(x[0]), np.tan(x[1])
 
 
 @jitable
@@ -154,22 +185,28 @@ def where(condition: Interval, x: Interval, y: Interval) -> Interval:
         return _UNDEFINED
     if condition[0] > 0.0 or condition[1] < 0.0:
         return x
-    return y if condition[0] == condition[1] else _hull(x, y)
+    if condition[0] == condition[1]:
+        return y
+    return _hull(x, y)
 
 
 @jitable
 def settled(condition: Interval) -> bool:
-    """Whether a condition is true throughout, or false throughout."""
+    """Return whether a condition is true throughout, or false throughout."""
     return condition[0] > 0.0 or condition[1] < 0.0 or condition[0] == condition[1]
 
 
 @inlined
-def suits_thinning(low: Any, high: Any, dip: Any, reach: Any) -> Any:
-    """Whether a window this long wastes few candidates, and a hazard as negative as ``dip`` hides under 1e-6 events."""
-    return (high < np.inf) & (dip * reach >= -1e-6) & (((high - low) * reach <= MOST_WASTED) | (low >= 0.9 * high))
+def suits_thinning(low: Doubles, high: Doubles, deficit: Doubles, length: Doubles) -> Mask:
+    """Return whether a window of this length is short enough.
+
+    The hazard lies between ``low`` and ``high``. ``deficit`` is how far its terms' lower bounds reach below zero.
+    """
+    is_efficient = ((high - low) * length <= MOST_WASTED) | (low >= _TIGHT_RATIO * high)
+    return (high < np.inf) & (deficit * length >= -MOST_HIDDEN_EVENTS) & is_efficient
 
 
 @inlined
-def too_short(reach: Any, t: Any) -> Any:
-    """Whether a window at time t cannot be halved again."""
-    return reach <= 1e-15 * t + 1e-300
+def too_short(length: Doubles, t: Doubles) -> Mask:
+    """Return whether a window at time t cannot be halved again."""
+    return length <= CLOCK_RESOLUTION * t + TINY

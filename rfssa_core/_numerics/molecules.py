@@ -1,118 +1,155 @@
 """Single molecules, in four arrays.
 
 ``rows[i]`` describes the molecule in slot i. ``members[form, :sizes[form]]`` lists the slots of each form, and the last
-form lists the free ones. Each of the ``trees`` has a leaf per slot, the root at 1, and the children of node n from 8n
-on. Tree 0 holds the earliest time below each node; the others hold sums, which are made afresh, so that rounding never
+form lists the free slots. Each of the ``trees`` has a leaf per slot, the root at 1, and the children of node n from 8n
+on. Tree 0 holds the earliest time below each node. The others hold sums, which are made afresh, so that rounding never
 builds up. No result depends on how many slots there are.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy import uint64
 
+from rfssa_core._base.arrays import Floats, Integers
+
 from . import inlined, jitable
 
-FORM, POSITION, NUMBER, LAST_EVENT, COLUMNS = range(5)  # of a row; its rates' columns follow
+# These are the first columns of a row. The columns of the molecule's rates follow.
+FORM = 0
+POSITION = 1  # This is its place among the members of its form.
+NUMBER = 2  # Molecules are numbered in the order in which they are made.
+LAST_EVENT = 3  # This is the time at which it last reacted.
+FIRST_RATE_COLUMN = 4
 
-Room = tuple[Any, Any, Any, Any]  # rows, members, sizes, trees
+# These are rows, members, sizes and trees. A plain tuple is the quickest thing to hand to compiled code.
+Arrays = tuple[Floats, Integers, Integers, Floats]
 
 
-def make_room(count: int, columns: int, forms: int, trees: int, old: Room | None = None) -> Room:
-    """For more than ``count`` molecules. Memory that is never touched costs nothing."""
+def allocate(count: int, columns: int, forms: int, sum_trees: int, old: Arrays | None = None) -> Arrays:
+    """Return arrays for more than ``count`` molecules, with what ``old`` holds. Untouched memory costs nothing."""
     slots = 8
     while slots <= count:
         slots *= 8
-    room: Any = np.zeros((slots, columns)), np.zeros((forms + 1, slots), np.int32), np.zeros(forms + 1, np.int64)
-    forest = np.zeros((trees + 1, 2 * slots))
-    for level in (8**power for power in range(slots.bit_length() // 3 + 1)):
-        forest[0, level : 2 * level] = math.inf
+    rows = np.zeros((slots, columns))
+    members = np.zeros((forms + 1, slots), np.int32)
+    sizes = np.zeros(forms + 1, np.int64)
+    trees = np.zeros((sum_trees + 1, 2 * slots))
+    level = slots
+    while level:
+        trees[0, level : 2 * level] = math.inf
+        level //= 8
     if old is not None:
-        for array, content in zip(room, old, strict=False):
-            array[tuple(map(slice, content.shape))] = content
-        before, level = len(old[0]), slots
-        while level:  # each old level is the start of a new one, and the old root that of every level above
-            forest[:, level : level + before] = old[3][:, before : 2 * before]
-            before, level = max(before // 8, 1), level // 8
-    return room[0], room[1], room[2], forest
+        old_rows, old_members, old_sizes, old_trees = old
+        rows[: len(old_rows)] = old_rows
+        members[:, : len(old_rows)] = old_members
+        sizes[:] = old_sizes
+        _copy_trees(old_trees, trees)
+    return rows, members, sizes, trees
+
+
+def _copy_trees(old: Floats, new: Floats) -> None:
+    """Make each old level the start of a new one, and the old root the start of every level above those."""
+    old_level = old.shape[1] // 2
+    level = new.shape[1] // 2
+    while level:
+        new[:, level : level + old_level] = old[:, old_level : 2 * old_level]
+        old_level = max(old_level // 8, 1)
+        level //= 8
 
 
 @jitable
-def clear(sizes: Any, trees: Any, used: int) -> None:
+def clear(sizes: Integers, trees: Floats, used: int) -> None:
+    """Forget all the molecules of a run, which has used this many slots."""
     for form in range(len(sizes)):
         sizes[form] = 0
     level = trees.shape[1] // 2
     while level:
         for tree in range(len(trees)):
-            for at in range(level, level + used):
-                trees[tree, at] = 0.0 if tree else math.inf
-        level, used = level // 8, (used + 7) // 8
+            for node in range(level, level + used):
+                trees[tree, node] = 0.0 if tree else math.inf
+        level //= 8
+        used = (used + 7) // 8
 
 
 @inlined
-def join(rows: Any, members: Any, sizes: Any, form: int, i: int) -> None:
-    rows[uint64(i), FORM], rows[uint64(i), POSITION] = form, sizes[form]
-    members[form, uint64(sizes[form])] = i
-    sizes[form] += 1
+def join(rows: Floats, members: Integers, sizes: Integers, form: int, i: int) -> None:
+    """Add the molecule in slot i to a form."""
+    size = sizes[form]
+    rows[uint64(i), FORM] = form
+    rows[uint64(i), POSITION] = size
+    members[form, uint64(size)] = i
+    sizes[form] = size + 1
 
 
 @inlined
-def leave(rows: Any, members: Any, sizes: Any, form: int, i: int) -> None:
+def leave(rows: Floats, members: Integers, sizes: Integers, form: int, i: int) -> None:
+    """Take the molecule in slot i out of its form. The form's last member fills the gap."""
     sizes[form] -= 1
-    position, last = rows[uint64(i), POSITION], members[form, uint64(sizes[form])]
-    members[form, uint64(position)], rows[uint64(last), POSITION] = last, position
+    position = rows[uint64(i), POSITION]
+    last = members[form, uint64(sizes[form])]
+    members[form, uint64(position)] = last
+    rows[uint64(last), POSITION] = position
 
 
 @inlined
-def any_of(members: Any, sizes: Any, form: int, u: float) -> int:
-    """−1 if there is none."""
+def any_of(members: Integers, sizes: Integers, form: int, u: float) -> int:
+    """Return the slot of the member that a uniform number picks, or −1 if the form has none."""
     return members[form, uint64(u * sizes[form])] if sizes[form] else -1
 
 
 @jitable
-def weigh(tree: Any, i: int, weight: float) -> float:
-    """Set a leaf, and return the sum of all."""
-    at = uint64(len(tree) // 2 + i)
-    tree[at] = weight
-    while at > uint64(1):
-        at >>= uint64(3)
-        x = tree[at << uint64(3) :]
-        tree[at] = ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7]))
+def weigh(tree: Floats, i: int, weight: float) -> float:
+    """Set the weight of slot i, and return the sum of all."""
+    node = uint64(len(tree) // 2 + i)
+    tree[node] = weight
+    while node > uint64(1):
+        node >>= uint64(3)
+        x = tree[node << uint64(3) :]
+        tree[node] = ((x[0] + x[1]) + (x[2] + x[3])) + ((x[4] + x[5]) + (x[6] + x[7]))
     return tree[1]
 
 
 @jitable
-def by_weight(tree: Any, u: float) -> int:
-    at, level = 1, u * tree[1]
-    while at < len(tree) // 2:
-        x, below, passed, child = tree[8 * at :], 0.0, 0.0, 0
-        for j in range(8):  # the last child with a weight that starts at or below the level
-            if (x[j] > 0.0) & (below <= level):
-                child, passed = j, below
-            below += x[j]
-        at, level = 8 * at + child, level - passed
-    return at - len(tree) // 2
+def by_weight(tree: Floats, u: float) -> int:
+    """Return the slot that a uniform number picks, in proportion to the weights."""
+    node = 1
+    level = u * tree[1]
+    while node < len(tree) // 2:
+        weights = tree[8 * node :]
+        below = 0.0
+        passed = 0.0
+        child = 0
+        for j in range(8):  # Find the last child that has a weight, and that starts at or below the level.
+            if (weights[j] > 0.0) & (below <= level):
+                child = j
+                passed = below
+            below += weights[j]
+        node = 8 * node + child
+        level -= passed
+    return node - len(tree) // 2
 
 
 @jitable
-def schedule(tree: Any, i: int, time: float) -> None:
-    at = uint64(len(tree) // 2 + i)
-    tree[at] = time
-    while at > uint64(1):
-        at >>= uint64(3)
-        x = tree[at << uint64(3) :]
+def schedule(tree: Floats, i: int, time: float) -> None:
+    """Set the time at which the molecule in slot i is next due."""
+    node = uint64(len(tree) // 2 + i)
+    tree[node] = time
+    while node > uint64(1):
+        node >>= uint64(3)
+        x = tree[node << uint64(3) :]
         time = min(min(min(x[0], x[1]), min(x[2], x[3])), min(min(x[4], x[5]), min(x[6], x[7])))
-        if tree[at] == time:
+        if tree[node] == time:
             break
-        tree[at] = time
+        tree[node] = time
 
 
 @jitable
-def earliest(tree: Any) -> int:
-    at = 1
-    while at < len(tree) // 2:
-        at *= 8
-        while tree[at] != tree[1]:
-            at += 1
-    return at - len(tree) // 2
+def earliest(tree: Floats) -> int:
+    """Return the slot of the molecule that is due first."""
+    node = 1
+    while node < len(tree) // 2:
+        node *= 8
+        while tree[node] != tree[1]:
+            node += 1
+    return node - len(tree) // 2

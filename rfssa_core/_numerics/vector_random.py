@@ -1,19 +1,22 @@
 """Draws on vectors of streams. A lane that needs no further draw keeps its stream, so its neighbours do not matter."""
 
 import math
-from typing import Any
+
+from rfssa_core._base.arrays import TINY
 
 from . import inlined
 from .random import Stream, uniform
 from .vector_math import exp, log_positive, maximum
-from .vectors import bits, multiply_add, select, sqrt
+from .vectors import Doubles, Mask, bits, multiply_add, select, sqrt
 
+# These are Taylor series in x², from the highest term down. They are exact to rounding for |x| ≤ π/2.
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(11)))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(11)))
 
 
 @inlined
-def advanced_where(mask: Any, new: Stream, old: Stream) -> Stream:
+def advanced_where(mask: Mask, new: Stream, old: Stream) -> Stream:
+    """Return the new stream in the lanes of the mask, and the old one in the others."""
     return (
         select(mask, new[0], old[0]),
         select(mask, new[1], old[1]),
@@ -23,39 +26,48 @@ def advanced_where(mask: Any, new: Stream, old: Stream) -> Stream:
 
 
 @inlined
-def exponential(rng: Stream) -> tuple[Any, Stream]:
+def exponential(rng: Stream) -> tuple[Doubles, Stream]:
     u, rng = uniform(rng)
     return -1.0 * log_positive(u), rng
 
 
 @inlined
-def normals(rng: Stream) -> tuple[Any, Any, Stream]:
-    """Two, by Box and Muller's method. The series are for half of the angle."""
+def normals(rng: Stream) -> tuple[Doubles, Doubles, Stream]:
+    """Draw two standard normal numbers, by Box and Muller's method. The series are for half of the angle."""
     e, rng = exponential(rng)
     u, rng = uniform(rng)
     x = math.pi * (u - 0.5)
     sine = cosine = 0.0 * x
     for k in range(len(_SINE)):
-        sine, cosine = multiply_add(sine, x * x, _SINE[k]), multiply_add(cosine, x * x, _COSINE[k])
-    sine, radius = sine * x, sqrt(2.0 * e)
+        sine = multiply_add(sine, x * x, _SINE[k])
+        cosine = multiply_add(cosine, x * x, _COSINE[k])
+    sine = sine * x
+    radius = sqrt(2.0 * e)
     return radius * (cosine - sine) * (cosine + sine), 2.0 * radius * sine * cosine, rng
 
 
 @inlined
-def gamma_and_normal(shape: Any, rng: Stream) -> tuple[Any, Any, Stream]:
-    """A gamma number of scale 1, as ``random.standard_gamma`` draws it, and an independent normal one."""
+def gamma_and_normal(shape: Doubles, rng: Stream) -> tuple[Doubles, Doubles, Stream]:
+    """Draw a gamma number of scale 1, by the method of ``random.standard_gamma``, and an independent normal one."""
     small = shape < 1.0
     d = select(small, shape + 1.0, shape) - 1.0 / 3.0
-    spread, found, spare, waiting = 1.0 / sqrt(9.0 * d), d, d, d > 0.0
+    spread = 1.0 / sqrt(9.0 * d)
+    # The first two only give the variables their type. Every lane starts out waiting.
+    gamma = d
+    normal = d
+    waiting = d > 0.0
     while bits(waiting):
-        z, other, later = normals(rng)
-        e, later = exponential(later)
+        z, other, advanced = normals(rng)
+        e, advanced = exponential(advanced)
         v = 1.0 + spread * z
         v = v * v * v
-        found, spare = select(waiting, d * v, found), select(waiting, other, spare)
-        rng = advanced_where(waiting, later, rng)
-        waiting = waiting & ((v <= 0.0) | (0.5 * z * z + d * (1.0 - v + log_positive(maximum(v, 1e-300))) + e <= 0.0))
+        gamma = select(waiting, d * v, gamma)
+        normal = select(waiting, other, normal)
+        rng = advanced_where(waiting, advanced, rng)
+        rejected = (v <= 0.0) | (0.5 * z * z + d * (1.0 - v + log_positive(maximum(v, TINY))) + e <= 0.0)
+        waiting = waiting & rejected
     if bits(small):
-        e, later = exponential(rng)
-        found, rng = select(small, found * exp(-1.0 * e / shape), found), advanced_where(small, later, rng)
-    return maximum(found, 1e-300), spare, rng
+        e, advanced = exponential(rng)
+        gamma = select(small, gamma * exp(-1.0 * e / shape), gamma)
+        rng = advanced_where(small, advanced, rng)
+    return maximum(gamma, TINY), normal, rng

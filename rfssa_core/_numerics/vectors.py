@@ -1,245 +1,228 @@
-"""A numba type for a row of numbers that the processor handles at once.
+"""The operations on vectors that compiled code calls. ``vector_type`` defines the type and its operators.
 
-Arithmetic, comparisons and bit operations work lane by lane, and a plain number beside a vector stands in every
-lane. LLVM splits a vector over as many registers as this processor needs, so the code is the same on all of them.
-Leaving this to LLVM's own vectoriser proved several times slower, as it gives up on short or intricate loops.
+Each operation is declared with its meaning in NumPy, which also stands in for it when nothing is compiled. The function
+under the declaration is given the numba types of the arguments, and says which LLVM instructions to emit.
 """
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
+from numpy.typing import NDArray
 
-from . import primitive
+from rfssa_core._base.arrays import Booleans, Floats
 
-_ELEMENTS = {types.float64: ir.DoubleType(), types.uint64: ir.IntType(64), types.boolean: ir.IntType(1)}
+from . import Intrinsic, TypingContext, primitive
+from .vector_type import Vector, broadcast, first_vector
 
+# These annotate compiled functions that take a vector or a plain number alike.
+Doubles = Floats | float
+Mask = Booleans | np.bool_ | bool
 
-class Vector(types.Type):
-    def __init__(self, element: Any, width: int) -> None:
-        self.element, self.width = element, width
-        self.llvm = ir.VectorType(_ELEMENTS[element], width)
-        super().__init__(f"Vector({element}, {width})")
+Values = tuple[ir.Value, ...]
+Element = TypeVar("Element", bound=np.generic)
 
-    def of(self, element: Any) -> Vector:
-        return Vector(element, self.width)
-
-
-@register_model(Vector)
-class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(manager, kind, kind.llvm)
+_CACHE_LINE = 64  # This is in bytes.
 
 
-def _first(*kinds: Any) -> Any:
-    return next((kind for kind in kinds if isinstance(kind, Vector)), None)
-
-
-def _spread(context: Any, builder: Any, value: Any, kind: Any, to: Any) -> Any:
-    if isinstance(kind, Vector) or (kind == types.boolean and not isinstance(to, Vector)):
-        return value
-    if not isinstance(to, Vector):
-        return context.cast(builder, value, kind, to)
-    one = builder.insert_element(
-        to.llvm(ir.Undefined), context.cast(builder, value, kind, to.element), cgutils.int32_t(0)
-    )
-    return builder.shuffle_vector(one, one, ir.VectorType(cgutils.int32_t, to.width)(None))
-
-
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    kind = arguments[-1].type
-    name = f"llvm.{name}.{f'v{kind.count}' if isinstance(kind, ir.VectorType) else ''}f64"
-    function = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(result, [x.type for x in arguments]), name
-    )
+def _call_llvm(builder: ir.IRBuilder, name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
+    """Call one of LLVM's own functions, in the version for the type of the last argument."""
+    last = arguments[-1].type
+    suffix = f"v{last.count}f64" if isinstance(last, ir.VectorType) else "f64"
+    function_type = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.{name}.{suffix}")
+    # A sum over the lanes may be taken in any order, which is much faster than from left to right.
     return builder.call(function, arguments, fastmath=("reassoc",) if "reduce" in name else ())
 
 
-def _define(symbol: Any, emit: Callable[[Any, bool, Any, Any], Any], compares: bool = False) -> None:
-    @type_callable(symbol)
-    def typing(context: Any) -> Any:
-        def result(x: Any, y: Any) -> Any:
-            kind = _first(x, y)
-            return kind.of(types.boolean) if kind is not None and compares else kind
+def _lanewise(
+    result: types.Type, common: types.Type, kinds: tuple[types.Type, ...], instruction: Callable[..., ir.Value]
+) -> Intrinsic:
+    """Make an operation whose arguments are first broadcast to the ``common`` type, and then go to ``instruction``."""
 
-        return result
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Values) -> ir.Value:
+        operands = [broadcast(context, builder, value, kind, common) for value, kind in zip(values, kinds, strict=True)]
+        return instruction(builder, *operands)
 
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = _first(*signature.args)
-        x, y = (_spread(context, builder, *pair, kind) for pair in zip(arguments, signature.args, strict=True))
-        return emit(builder, kind.element == types.float64, x, y)
-
-    for pair in [(Vector, Vector), *((Vector, s)[::order] for s in (types.Number, types.Boolean) for order in (1, -1))]:
-        lower_builtin(symbol, *pair)(lower)
-
-
-def _define_operators() -> None:
-    for name, code in {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div"}.items():
-
-        def arithmetic(builder: Any, real: bool, x: Any, y: Any, code: str = code) -> Any:
-            return getattr(builder, f"f{code}")(x, y) if real else getattr(builder, code)(x, y)
-
-        _define(getattr(operator, name), arithmetic)
-    for name, code in {"and_": "and_", "or_": "or_", "xor": "xor", "lshift": "shl", "rshift": "lshr"}.items():
-        _define(getattr(operator, name), lambda builder, _, x, y, code=code: getattr(builder, code)(x, y))  # type: ignore[misc]
-    for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-
-        def comparison(builder: Any, real: bool, x: Any, y: Any, sign: str = sign) -> Any:
-            return (builder.fcmp_ordered if real else builder.icmp_unsigned)(sign, x, y)
-
-        _define(getattr(operator, name), comparison, compares=True)
-
-
-_define_operators()
-
-
-def _lanewise(result: Any, common: Vector, kinds: tuple[Any, ...], emit: Callable[..., Any]) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return emit(builder, *(_spread(context, builder, *pair, common) for pair in zip(arguments, kinds, strict=True)))
-
-    return result(*kinds), lower
+    return result(*kinds), emit
 
 
 @primitive(np.where)
-def select(typing: Any, mask: Any, x: Any, y: Any) -> Any:
-    """x where the mask holds and y elsewhere, with no branch. Like ``bits``, it takes plain numbers too."""
-    kind = _first(x, y) or (mask.of(types.float64) if _first(mask) else types.float64)
-    return _lanewise(kind, kind, (mask, x, y), lambda builder, *values: builder.select(*values))
+def select(typing: TypingContext, mask: types.Type, x: types.Type, y: types.Type) -> Intrinsic:
+    """Give x where the mask holds and y elsewhere, with no branch. It takes plain numbers too."""
+    kind = first_vector(x, y)
+    if kind is None:
+        kind = mask.of(types.float64) if isinstance(mask, Vector) else types.float64
+    return _lanewise(kind, kind, (mask, x, y), ir.IRBuilder.select)
 
 
 @primitive(lambda x, y, z: x * y + z)
-def multiply_add(typing: Any, x: Any, y: Any, z: Any) -> Any:
-    """x·y + z, with one rounding where the processor can."""
-    kind = _first(x, y, z) or types.float64
-    return _lanewise(kind, kind, (x, y, z), lambda builder, *values: _call(builder, "fmuladd", values[0].type, *values))
+def multiply_add(typing: TypingContext, x: types.Type, y: types.Type, z: types.Type) -> Intrinsic:
+    """Give x·y + z, with one rounding where the processor can."""
+
+    def instruction(builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
+        return _call_llvm(builder, "fmuladd", values[0].type, *values)
+
+    kind = first_vector(x, y, z) or types.float64
+    return _lanewise(kind, kind, (x, y, z), instruction)
 
 
-def _unary(name: str) -> Any:
+def _unary(name: str) -> Callable[..., Any]:
+    """Make an operation that has the same name in NumPy and in LLVM."""
+
     @primitive(getattr(np, name))
-    def function(typing: Any, x: Any) -> Any:
-        return _lanewise(x, x, (x,), lambda builder, value: _call(builder, name, x.llvm, value))
+    def function(typing: TypingContext, x: types.Type) -> Intrinsic:
+        return _lanewise(x, x, (x,), lambda builder, value: _call_llvm(builder, name, x.llvm, value))
 
     return function
 
 
-sqrt, floor, ceil, absolute = map(_unary, ["sqrt", "floor", "ceil", "fabs"])
+sqrt = _unary("sqrt")
+floor = _unary("floor")
+ceil = _unary("ceil")
+absolute = _unary("fabs")
 
 
-@primitive(lambda x: np.asarray(x).view("u8" if np.asarray(x).dtype.kind == "f" else "f8")[()])
-def reinterpret(typing: Any, x: Any) -> Any:
-    """The bits of doubles as whole numbers, or the reverse."""
+def _reinterpret_in_numpy(x: object) -> object:
+    array = np.asarray(x)
+    return array.view("u8" if array.dtype.kind == "f" else "f8")[()]
+
+
+@primitive(_reinterpret_in_numpy)
+def reinterpret(typing: TypingContext, x: types.Type) -> Intrinsic:
+    """Give the bits of doubles as whole numbers, or the reverse."""
     element = types.uint64 if getattr(x, "element", x) == types.float64 else types.float64
-    kind = x.of(element) if _first(x) else element
-    return kind(x), lambda context, builder, _, given: builder.bitcast(given[0], context.get_value_type(kind))
+    kind = x.of(element) if isinstance(x, Vector) else element
+    return kind(x), lambda context, builder, _, values: builder.bitcast(values[0], context.get_value_type(kind))
 
 
 @primitive(lambda mask: np.ravel(mask) @ 2 ** np.arange(np.size(mask)))
-def bits(typing: Any, mask: Any) -> Any:
-    """A whole number whose bit i is lane i."""
+def bits(typing: TypingContext, mask: types.Type) -> Intrinsic:
+    """Give a whole number whose bit i is lane i, so that ``if bits(mask)`` asks whether any lane holds."""
 
-    def emit(builder: Any, value: Any) -> Any:
-        return builder.zext(builder.bitcast(value, ir.IntType(getattr(mask, "width", 1))), ir.IntType(64))
+    def instruction(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+        packed = builder.bitcast(value, ir.IntType(getattr(mask, "width", 1)))
+        return builder.zext(packed, ir.IntType(64))
 
-    return _lanewise(types.int64, mask, (mask,), emit)
+    return _lanewise(types.int64, mask, (mask,), instruction)
 
 
 @primitive(lambda word: int(word).bit_count())
-def ones(typing: Any, word: Any) -> Any:
-    """The number of bits that are set."""
-    return types.int64(types.int64), lambda context, builder, _, given: builder.ctpop(given[0])
+def ones(typing: TypingContext, word: types.Type) -> Intrinsic:
+    """Give the number of bits that are set."""
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
 
 
 @primitive(lambda word: int(word & -word).bit_length() - 1)
-def lowest(typing: Any, word: Any) -> Any:
-    """The position of the lowest bit that is set."""
-    return types.int64(types.int64), lambda context, builder, _, given: builder.cttz(given[0], cgutils.true_bit)
+def lowest(typing: TypingContext, word: types.Type) -> Intrinsic:
+    """Give the position of the lowest bit that is set."""
+    return types.int64(types.int64), lambda context, builder, _, values: builder.cttz(values[0], cgutils.true_bit)
 
 
 @primitive(lambda word: (int(word) % 2**64).bit_length() - 1)
-def highest(typing: Any, word: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return builder.sub(given[0].type(63), builder.ctlz(given[0], cgutils.true_bit))
+def highest(typing: TypingContext, word: types.Type) -> Intrinsic:
+    """Give the position of the highest bit that is set."""
 
-    return types.int64(types.int64), lower
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Values) -> ir.Value:
+        return builder.sub(values[0].type(63), builder.ctlz(values[0], cgutils.true_bit))
+
+    return types.int64(types.int64), emit
 
 
 @primitive(np.sum)
-def total(typing: Any, x: Any) -> Any:
-    double = ir.DoubleType()
-    return _lanewise(
-        types.float64, x, (x,), lambda b, value: _call(b, "vector.reduce.fadd", double, double(-0.0), value)
-    )
+def total(typing: TypingContext, x: types.Type) -> Intrinsic:
+    """Give the sum over the lanes."""
+
+    def instruction(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+        double = ir.DoubleType()
+        return _call_llvm(builder, "vector.reduce.fadd", double, double(-0.0), value)
+
+    return _lanewise(types.float64, x, (x,), instruction)
 
 
 @primitive(lambda x, i: x[i])
-def entry(typing: Any, x: Any, i: Any) -> Any:
-    return x.element(x, types.intp), lambda context, builder, _, given: builder.extract_element(*given)
+def entry(typing: TypingContext, x: types.Type, i: types.Type) -> Intrinsic:
+    """Give lane i."""
+    return x.element(x, types.intp), lambda context, builder, _, values: builder.extract_element(*values)
 
 
 @primitive(lambda value, width: np.full(width, value), prefer_literal=True)
-def full(typing: Any, value: Any, width: Any) -> Any:
-    kind = Vector(types.boolean if isinstance(value, types.Boolean) else types.float64, width.literal_value)
-    return kind(value, width), lambda context, builder, _, given: _spread(context, builder, given[0], value, kind)
+def full(typing: TypingContext, value: types.Type, width: types.IntegerLiteral) -> Intrinsic:
+    """Give a vector with this number in every lane. A vector is left as it is."""
+    element = types.boolean if isinstance(value, types.Boolean) else types.float64
+    kind = Vector(element, width.literal_value)
+    return kind(value, width), lambda context, builder, _, values: broadcast(context, builder, values[0], value, kind)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: Vector) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), kind.llvm.as_pointer())
+def _address(context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values, kind: Vector) -> ir.Value:
+    """Return a pointer to a vector, for a call whose first arguments are an array and a position in it."""
+    data = context.make_array(call.args[0])(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), kind.llvm.as_pointer())
 
 
 @primitive(lambda array, start, width: array.flat[start : start + width], prefer_literal=True)
-def load(typing: Any, array: Any, start: Any, width: Any) -> Any:
-    """``array.flat[start : start + width]``, unchecked."""
+def load(typing: TypingContext, array: types.Array, start: types.Type, width: types.IntegerLiteral) -> Intrinsic:
+    """Give ``array.flat[start : start + width]``, unchecked."""
     kind = Vector(array.dtype, width.literal_value)
 
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments, kind), align=8)
+    def emit(context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values) -> ir.Value:
+        return builder.load(_address(context, builder, call, values, kind), align=8)
 
-    return kind(array, types.intp, width), lower
+    return kind(array, types.intp, width), emit
 
 
 @primitive(lambda array, start, x: np.put(array, range(start, start + len(x)), x))
-def store(typing: Any, array: Any, start: Any, x: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments, x), align=8)
+def store(typing: TypingContext, array: types.Array, start: types.Type, x: Vector) -> Intrinsic:
+    """Write x to ``array.flat[start:]``, unchecked."""
+
+    def emit(context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values) -> ir.Value:
+        builder.store(values[2], _address(context, builder, call, values, x), align=8)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, x), lower
+    return types.none(array, types.intp, x), emit
 
 
 @primitive(lambda function, arguments: np.vectorize(function)(*arguments))
-def each(typing: Any, function: Any, arguments: Any) -> Any:
+def each(typing: TypingContext, function: types.Type, arguments: types.BaseTuple) -> Intrinsic:
     """Apply a function of plain numbers to a tuple of vectors, one lane at a time."""
-    kind = _first(*arguments)
-    scalar = typing.resolve_function_type(function, (types.float64,) * len(arguments), {})
+    kind = first_vector(*arguments)
+    scalar_call = typing.resolve_function_type(function, (types.float64,) * len(arguments), {})
 
-    def lower(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        parts = zip(cgutils.unpack_tuple(builder, given[1]), arguments, strict=True)
-        slots = [cgutils.alloca_once_value(builder, _spread(context, builder, *part, kind)) for part in parts]
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: Signature, values: Values) -> ir.Value:
+        # Each vector goes to memory, where a loop can index it. The results overwrite the first.
+        slots = []
+        for value, value_kind in zip(cgutils.unpack_tuple(builder, values[1]), arguments, strict=True):
+            slots.append(cgutils.alloca_once_value(builder, broadcast(context, builder, value, value_kind, kind)))
         with cgutils.for_range(builder, cgutils.intp_t(kind.width)) as loop:
-            places = [builder.gep(builder.bitcast(slot, ir.DoubleType().as_pointer()), [loop.index]) for slot in slots]
-            builder.store(context.get_function(function, scalar)(builder, list(map(builder.load, places))), places[0])
+            lanes = [builder.gep(builder.bitcast(slot, ir.DoubleType().as_pointer()), [loop.index]) for slot in slots]
+            result = context.get_function(function, scalar_call)(builder, [builder.load(lane) for lane in lanes])
+            builder.store(result, lanes[0])
         return builder.load(slots[0])
 
-    return kind(function, arguments), lower
+    return kind(function, arguments), emit
 
 
-def aligned(array: Any) -> Any:
-    """A copy that starts on a cache line, so that no vector in it straddles two."""
-    room = np.empty(array.size + 8, dtype=array.dtype)
-    copy = room[-room.ctypes.data % 64 // array.itemsize :][: array.size].reshape(array.shape)
+def aligned(array: NDArray[Element]) -> NDArray[Element]:
+    """Return a copy that starts on a cache line, so that no vector in it straddles two."""
+    buffer = np.empty(array.size + 8, dtype=array.dtype)
+    first = -buffer.ctypes.data % _CACHE_LINE // array.itemsize
+    copy = buffer[first : first + array.size].reshape(array.shape)
     copy[...] = array
     return copy
 
 
 def register_width() -> int:
-    """How many doubles one of this processor's vector registers holds."""
+    """Return how many doubles one of this processor's vector registers holds."""
     features = binding.get_host_cpu_features()
-    return 8 if features.get("avx512f") else 4 if features.get("avx2") else 2
+    if features.get("avx512f"):
+        return 8
+    if features.get("avx2"):
+        return 4
+    return 2

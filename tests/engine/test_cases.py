@@ -165,4 +165,4 @@ def test_a_plan_copied_from_the_last_case_is_the_plan_of_this_one():
     others += [first.with_parameters(half="k / 3"), first.with_parameters(g=rf.RandomJumps(rf.gamma(2, 1), 5))]
     for network in others:
         copied, fresh = Plan(first, 1).for_case(network), Plan(network, 1)
-        assert copied.numbers == fresh.numbers and copied.shares_code_with(fresh) and copied.network is network
+        assert copied.numbers == fresh.numbers and copied.outline() == fresh.outline() and copied.network is network

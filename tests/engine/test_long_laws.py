@@ -1,4 +1,4 @@
-"""Laws that are followed from a table, as they would take too long to compile."""
+"""Laws that are interpreted from a table, as they would take too long to compile."""
 
 import numpy as np
 import pytest
@@ -8,26 +8,26 @@ from support import EXPRESSIONS, TOLERANCE, assert_mean, assert_moments, mean_di
 
 import rfssa_core as rf
 from rfssa_core import _numerics
-from rfssa_core._engine.loops import graph, steps
+from rfssa_core._engine.loops import graph, interpreter
 from rfssa_core._engine.slots import Slot, shape_of
-from rfssa_core._model import expressions
+from rfssa_core._model import expressions, syntax
 
 
 @given(EXPRESSIONS, st.floats(-5, 5), st.floats(0, 4), st.floats(0, 1))
 def test_the_steps_give_a_law_its_value_and_enclose_it(text, low, width, where):
     slots = {"x": Slot("state", 0), "y": Slot("constants", 0)}
-    shape, arguments = shape_of(expressions.substitute(expressions.parse(f"1 * {text}"), slots.get), None)
-    table = steps.Steps()
+    shape, arguments = shape_of(expressions.substitute(syntax.parse(f"1 * {text}"), slots.get), None)
+    table = interpreter.Interpreter()
     row, names = table.row(shape, arguments), {"np": np, **vars(_numerics), "jitable": lambda f: f}
     exec(table.function(), names)
-    numbers = [(np.float64(x),) * 2 for x in steps.stand_in(shape).arguments]
+    numbers = [(np.float64(x),) * 2 for x in interpreter.stand_in(shape).arguments]
 
     def follow(low, high):
         with np.errstate(all="ignore"):
-            return names["follow"](row, 0, *np.array([[low], [high], [1.5]]), np.zeros(table.work), numbers)
+            return names["interpret"](row, 0, *np.array([[low], [high], [1.5]]), np.zeros(table.work_size), numbers)
 
     x = low + where * width
-    found = value(expressions.parse(text), x=x, y=1.5)
+    found = value(syntax.parse(text), x=x, y=1.5)
     assert follow(x, x) == pytest.approx((found, found), nan_ok=True)
     if np.isfinite(found):
         (least, most), slack = follow(low, low + width), 1e-9 * (1 + abs(found))
@@ -41,7 +41,7 @@ def test_tabulated_laws_read_counts_the_time_and_every_kind_of_rate(method, monk
     reactions = [("-> A", "1 + u / 2"), ("-> B", "v * v / 50"), ("-> C", "w * where(t < 1, 3, 1)")]
     reactions += [("-> X", "3 * (10 - X)"), ("X ->", "sqrt(X * X)")]
     network, t = rf.Network(reactions, parameters=rates), np.array([0.5, 2])
-    assert "follow(" in rf.loop_source(network, method=method)
+    assert "interpret(" in rf.loop_source(network, method=method)
     result, p = rf.simulate(network, t, 20_000, seed=1, method=method), 0.75 * (1 - np.exp(-4 * t))
     for name, mean in {"A": 11 * t, "B": 10 * t, "C": np.array([0.75, 6]), "X": 10 * p}.items():
         assert_mean(result[name], mean)

@@ -13,6 +13,7 @@ from test_sbml import as_sbml, libsbml, propensities, read  # noqa: F401
 
 import rfssa_core as rf
 from rfssa_core._model import operations
+from rfssa_core._model.network import structure_of
 
 
 def quietly(text, **options):
@@ -265,7 +266,7 @@ def models(draw):
 def jumps(network, counts):
     """The rate of each change of the state."""
     rates, values = {}, {**network.parameters, **counts}
-    for channel in network._channels:
+    for channel in structure_of(network).channels:
         rate = operations.enclose(channel.propensity, lambda x: (float(values[x.name]),) * 2)[0]
         key = frozenset(channel.changes.items())
         rates[key] = rates.get(key, 0) + rate

@@ -11,6 +11,7 @@ from support import assert_mean, assert_moments
 
 import rfssa_core as rf
 from rfssa_core._model import operations
+from rfssa_core._model.network import structure_of
 
 libsbml, antimony = pytest.importorskip("libsbml"), pytest.importorskip("antimony")
 
@@ -37,7 +38,7 @@ def propensities(network, t=0.0, **counts):
     values = {**network.initial, **network.parameters, **counts}
     return [
         float(operations.evaluate(c.propensity, lambda x: values[x.name] if hasattr(x, "name") else t))
-        for c in network._channels
+        for c in structure_of(network).channels
     ]
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import EXPRESSIONS, value
 
-from rfssa_core._model import expressions
+from rfssa_core._model import expressions, syntax
 from rfssa_core._model.reactions import parse_equation
 
 NAMES = st.sampled_from(["A", "B", "E", "e3", "lambda", "_x", "λ"])
@@ -26,7 +26,7 @@ def test_any_text_is_parsed_or_refused_with_a_value_error(text):
     with contextlib.suppress(ValueError):
         assert all(n > 0 for n in parse_equation(text).reactants.values())
     with contextlib.suppress(ValueError):
-        assert all(name in text for name in expressions.names(expressions.parse(text)))
+        assert all(name in text for name in expressions.names(syntax.parse(text)))
 
 
 @pytest.mark.parametrize(
@@ -45,16 +45,16 @@ def test_any_text_is_parsed_or_refused_with_a_value_error(text):
     ],
 )
 def test_expressions_mean_what_they_say(text, expected):
-    assert value(expressions.parse(text), x=2.0) == pytest.approx(expected)
+    assert value(syntax.parse(text), x=2.0) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("text", ["__import__('os')", "x if x else 1", "2 x", "x,", "()", "(" * 500, "1e999", "*x", ""])
 def test_what_is_not_arithmetic_is_refused(text):
     with pytest.raises(ValueError, match="cannot read the expression"):
-        expressions.parse(text)
+        syntax.parse(text)
 
 
 @given(EXPRESSIONS)
 def test_an_expression_survives_being_written_out(text):
-    tree = expressions.parse(text)
-    assert expressions.parse(expressions.unparse(tree)) == tree
+    tree = syntax.parse(text)
+    assert syntax.parse(syntax.unparse(tree)) == tree

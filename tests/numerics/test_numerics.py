@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import EXPRESSIONS, assert_mean, follows, value
 
-from rfssa_core._model import algebra, expressions, operations
+from rfssa_core._model import algebra, expressions, operations, syntax
 from rfssa_core._numerics import batches, random, tables, vector_math, vectors
 
 KEY = np.random.SeedSequence(1).generate_state(4, np.uint64)
@@ -112,7 +112,7 @@ def test_a_table_matches_its_function_and_its_bounds_enclose_it():
 
 @given(EXPRESSIONS, st.floats(-5, 5), st.floats(0, 4), st.floats(0, 1))
 def test_interval_bounds_enclose_every_value(text, low, width, where):
-    tree = expressions.parse(text)
+    tree = syntax.parse(text)
     bounds = operations.enclose(tree, lambda leaf: (low, low + width) if leaf.name == "x" else (1.5, 1.5))
     found = value(tree, x=low + where * width, y=1.5)
     if np.isfinite(found):
@@ -122,7 +122,7 @@ def test_interval_bounds_enclose_every_value(text, low, width, where):
 
 @given(EXPRESSIONS, st.floats(0.1, 5))
 def test_a_linear_split_adds_up_to_the_expression(text, x):
-    tree = expressions.parse(text)
+    tree = syntax.parse(text)
     parts = algebra.split_linear(tree, expressions.Name("x"))
     if parts is not None and np.isfinite(whole := value(tree, x=x, y=1.5)):
         offset, slope = (0.0 if part is None else value(part, y=1.5) for part in parts)

@@ -1,78 +1,119 @@
-"""Does the fitted model describe the data? Neyman's smooth test, allowing for the fitted parameters.
+"""Does the fitted model describe the data? This is Neyman's smooth test, allowing for the fitted parameters.
 
-If the model holds, each value's chance of being exceeded, given those before it, is uniform and independent. The
-test sums some polynomials of those chances, for the shape, and products with earlier ones, for memory. Fitting has
-already set some directions to zero, so each term's regression on the scores of the parameters is first taken out.
+If the model holds, each value's probability of being exceeded, given those before it, is uniform and independent. The
+test sums some polynomials of those probabilities, for the shape, and products with earlier ones, for memory. Fitting
+has already set some directions to zero, so each term's regression on the scores of the parameters is first taken out.
 """
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from rfssa_core._base.checks import Floats
+from rfssa_core._analysis.observations.base import Chain
+from rfssa_core._analysis.observations.record import Record
+from rfssa_core._analysis.request import Level, Values
+from rfssa_core._base.arrays import Floats
 
-from .families import Values
 from .problem import Problem
 
-_ENOUGH = 4000  # observations, to estimate the covariances
+# With fewer observations than this, their own covariances would be too noisy, and the test too severe. They then come
+# from so many that are drawn from the model.
+_ENOUGH_FOR_COVARIANCES = 4000
+
+_LAG_BANDS = [(1, 1), (2, 8), (9, 64)]
+_NUDGE = 1e-5  # The scores are differences over this distance on each parameter's axis.
+_LEAST_VARIANCE = 0.02  # In a direction with less variance left than this, the fit has used up the information.
 
 
-def _terms(u: Floats, count: int) -> Floats:
-    """Of unit variance. Fewer for few observations, whose sums would be far from normal."""
-    degree = 2 if count < 100 else 4 if count < 1000 else 6
-    shape = legendre.legvander(2 * u - 1, degree)[:, 1:] * np.sqrt(2 * np.arange(1, degree + 1) + 1)
-    spans = [(1, 1), (2, 8), (9, 64)][: degree // 2]
-    past = [
-        np.convolve(shape[:, 0], np.arange(far + 1) >= near)[: u.size] / math.sqrt(far - near + 1)
-        for near, far in spans
-    ]
-    return np.column_stack([shape, shape[:, :1] * np.transpose(past)])
+class Goodness(NamedTuple):
+    """The p-values."""
+
+    overall: float
+    timing: float | None  # This is for the timing of a signal's switches alone, if it has any.
 
 
-def _terms_and_scores(problem: Problem, series: dict[Any, Any], chains: list[dict[Any, Any]]) -> tuple[Floats, Floats]:
-    """A row per observation. The first chains are the fitted ones, and each of the others has one parameter nudged."""
-    rng = np.random.default_rng(0)
-    chances = [each.survivals(chains[0][level], rng) for level, each in series.items()]
-    densities = np.array(
-        [np.concatenate([each.log_densities(x[level]) for level, each in series.items()]) for x in chains]
-    )
-    scores = np.nan_to_num(densities[1:] - densities[0], posinf=0, neginf=0).T
-    surprises = [term for level, each in series.items() for term in each.surprises(chains[0][level])]
-    return np.column_stack([_terms(np.concatenate(chances).clip(0, 1), problem.count), *surprises]), scores
+class _Sample(NamedTuple):
+    """Each has a row per observation."""
+
+    terms: Floats
+    scores: Floats
 
 
 @np.errstate(all="ignore")
-def p_values(problem: Problem, values: Values, size: int) -> tuple[float, float | None]:
-    """Of all the terms; and of those on the timing of a signal's switches, if there are any."""
+def test(problem: Problem, values: Values, size: int) -> Goodness:
+    x = problem.point(values, problem.free)
+    fitted = problem.chains(values, size)
+    nudged = [problem.chains(problem.values(problem.free, x + step), size) for step in _NUDGE * np.eye(x.size)]
+    degree = _degree(problem.count)
+    measured = _sample(problem.records, fitted, nudged, degree)
+    typical = measured
+    if problem.count < _ENOUGH_FOR_COVARIANCES:
+        typical = _sample(_imitations(problem, fitted), fitted, nudged, degree)
+
+    spreads = typical.scores.std(axis=0)
+    spreads[spreads < 1e-9] = math.inf  # Such a score is only rounding.
+    standardised = (typical.scores - typical.scores.mean(axis=0)) / spreads
+    slopes = np.linalg.lstsq(standardised, typical.terms, rcond=1e-3)[0]
+    covariance = np.cov((typical.terms - standardised @ slopes).T)
+    if not np.isfinite(covariance).all():
+        return Goodness(math.nan, None)
+    excess = measured.terms.mean(axis=0) - measured.scores.mean(axis=0) / spreads @ slopes
+
+    count = len(measured.terms)
+    overall = _p_value(excess, covariance, count)
+    first_timing = degree + degree // 2
+    if first_timing == excess.size:
+        return Goodness(overall, None)
+    return Goodness(overall, _p_value(excess[first_timing:], covariance[first_timing:, first_timing:], count))
+
+
+def _degree(count: int) -> int:
+    """Use fewer terms for few observations, whose sums would be far from normal."""
+    if count < 100:
+        return 2
+    return 4 if count < 1000 else 6
+
+
+def _imitations(problem: Problem, chains: dict[Level, Chain]) -> dict[Level, Record[Chain]]:
+    rng = np.random.default_rng(0)
+    factor = _ENOUGH_FOR_COVARIANCES / problem.count
+    records = problem.records.items()
+    return {level: record.imitation(chains[level], rng, round(factor * record.count)) for level, record in records}
+
+
+def _sample(
+    records: Mapping[Level, Record[Chain]], fitted: dict[Level, Chain], nudged: list[dict[Level, Chain]], degree: int
+) -> _Sample:
+    """Return the terms and the scores. Each of the ``nudged`` models has one parameter moved."""
+
+    def log_densities(chains: dict[Level, Chain]) -> Floats:
+        return np.concatenate([record.log_densities(chains[level]) for level, record in records.items()])
+
+    rng = np.random.default_rng(0)
+    survivals = np.concatenate([record.survivals(fitted[level], rng) for level, record in records.items()])
+    timing = [term for level, record in records.items() for term in record.timing_terms(fitted[level])]
+    densities = np.array([log_densities(chains) for chains in (fitted, *nudged)])
+    scores = np.nan_to_num(densities[1:] - densities[0], posinf=0, neginf=0).T
+    return _Sample(np.column_stack([_terms(survivals.clip(0, 1), degree), *timing]), scores)
+
+
+def _terms(u: Floats, degree: int) -> Floats:
+    """Return ``degree`` terms for the shape, and half as many for memory, each of unit variance."""
+    shape = legendre.legvander(2 * u - 1, degree)[:, 1:] * np.sqrt(2 * np.arange(1, degree + 1) + 1)
+    earlier = []
+    for nearest, farthest in _LAG_BANDS[: degree // 2]:
+        in_band = np.arange(farthest + 1) >= nearest
+        earlier.append(np.convolve(shape[:, 0], in_band)[: u.size] / math.sqrt(farthest - nearest + 1))
+    return np.column_stack([shape, shape[:, :1] * np.transpose(earlier)])
+
+
+def _p_value(excess: Floats, covariance: Floats, count: int) -> float:
     from scipy import stats
 
-    x = problem.point(values, problem.free)
-    nudged = [problem.values(problem.free, x + step) for step in 1e-5 * np.eye(x.size)]
-    chains = [problem.spectra(each, size) for each in (values, *nudged)]
-    terms, scores = typical_terms, typical_scores = _terms_and_scores(problem, problem.series, chains)
-    if problem.count < _ENOUGH:  # their own covariances would be too noisy, and the test too severe
-        rng, times = np.random.default_rng(0), _ENOUGH / problem.count
-        series = {
-            level: each.imitation(chains[0][level], rng, round(times * each.count))
-            for level, each in problem.series.items()
-        }
-        typical_terms, typical_scores = _terms_and_scores(problem, series, chains)
-    spreads = typical_scores.std(axis=0)
-    spreads[spreads < 1e-9] = math.inf  # that is only rounding
-    centred = (typical_scores - typical_scores.mean(axis=0)) / spreads
-    slopes = np.linalg.lstsq(centred, typical_terms, rcond=1e-3)[0]
-    covariance = np.cov((typical_terms - centred @ slopes).T)
-    excess = terms.mean(axis=0) - scores.mean(axis=0) / spreads @ slopes
-
-    def chance(first: int) -> float:
-        variances, directions = np.linalg.eigh(covariance[first:, first:])
-        left = variances > 0.02  # the fit has used up the others
-        squares = (excess[first:] @ directions[:, left]) ** 2 / variances[left]
-        return float(stats.chi2.sf(len(terms) * squares.sum(), left.sum()))
-
-    if not np.isfinite(covariance).all():
-        return math.nan, None
-    usual = _terms(np.zeros(1), problem.count).shape[1]
-    return chance(0), chance(usual) if usual < excess.size else None
+    variances, directions = np.linalg.eigh(covariance)
+    informative = variances > _LEAST_VARIANCE
+    squares = (excess @ directions[:, informative]) ** 2 / variances[informative]
+    return float(stats.chi2.sf(count * squares.sum(), informative.sum()))

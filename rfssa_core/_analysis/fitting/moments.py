@@ -2,68 +2,221 @@
 
 At each substrate level the statistics are the logarithms of the mean and of the mean square over the mean squared,
 and the autocovariance, in units of the mean squared, averaged over bands of lags.
+
+1. Measure the statistics, and resample them by blocks.
+2. Match them by least squares, with weights from the resamples.
+3. Test the remaining misfit against that of the resamples.
+4. Refit each resample by one Gauss–Newton step from the estimate, which gives the intervals.
 """
+
+from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rfssa_core._analysis.observations.dwells import Series
 from rfssa_core._analysis.observations.instrument import Instrument
-from rfssa_core._analysis.solver.chain import Spectrum
+from rfssa_core._analysis.observations.series import Series
 from rfssa_core._analysis.statistics.errors import blocks, error_of_sum
-from rfssa_core._base.checks import Floats
+from rfssa_core._base.arrays import TINY, Floats, Integers
 
-from .maximum_likelihood import Estimate, bound_notes
-from .problem import Problem
+from .built_in import BuiltIn
+from .estimate import Estimate, bound_notes
 
-_BANDS = np.array([1, 3, 10, 30, 100, 300])
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+_BAND_EDGES = np.array([1, 3, 10, 30, 100, 300])
 _BLOCKS = 64
+_LAGS_PER_BLOCK = 3  # A block must be this many times as long as the longest lag.
 _RESAMPLES = 2000
-_SIZE = 16
+_BASIS_SIZE = 16
+
+_SHRINKAGE = 0.1  # The weights are shrunk this far towards their diagonal, so that their own noise biases no fit.
+_BAD_MISFIT = 1e6  # This stands in where the solver has no answer.
+_DIFFERENCE = 0.005  # The slopes are taken over this distance to each side, which is well above the solver's noise.
+_UNRESOLVED = 0.3  # The solver has not converged if a finer basis moves a statistic by this many standard errors.
+_LONG_MEMORY = 1.5  # The blocks are too short if the true error of the mean is this many times what they show.
+_FLAT_RATIO = 100  # An interval whose ends lie this far apart is beyond the one step that gave it.
 
 
-def _block_sums(series: Series, bands: Floats) -> Floats:
-    """A row per block: its length, Στ, Στ², and per band the number of pairs, Σ(τ + τ′) and Σττ′."""
+def estimate(problem: BuiltIn, seed: int) -> Estimate:
+    if problem.instrument != Instrument() or np.any(problem.request.censored):
+        raise ValueError(
+            "Metropolis kernels are fitted by their moments, which cannot allow for frames, time limits, a dead time "
+            "or censoring. Fit rf.GammaDiffusion, their relative in continuous time."
+        )
+    matching = _Matching(problem, np.random.default_rng(seed))
+    if not problem.free:
+        raise ValueError("every parameter is fixed, and a fit by moments has no likelihood to report")
+    best = matching.search()
+    values = problem.values(problem.free, best.x)
+    found = Estimate(values, log_likelihood=None, size=_BASIS_SIZE, converged=best.status > 0, notes=matching.notes)
+    if not found.converged:
+        found.notes.append("the search did not converge")
+    if np.abs(matching.misfit(best.x, 2 * _BASIS_SIZE) - best.fun).max() > _UNRESOLVED:
+        found.converged = False
+        found.notes.append("the solver did not converge at these values, where a moment may be infinite")
+    found.notes += bound_notes(problem, best.x) + problem.doubts(values, _BASIS_SIZE)
+    found.goodness = matching.goodness(best)
+    matching.add_intervals(best, found)
+    return found
+
+
+class _Matching:
+    """The measured statistics of all levels, and their misfit in units of their errors."""
+
+    def __init__(self, problem: BuiltIn, rng: np.random.Generator) -> None:
+        from scipy import linalg
+
+        self._problem = problem
+        self._bands = {level: _bands_for(series) for level, series in problem.series.items()}
+        self.notes: list[str] = []
+        observed = []
+        resampled = []
+        for level, series in problem.series.items():
+            sums = _block_sums(series, self._bands[level])
+            mean = series.times.mean()
+            times_drawn = rng.multinomial(_BLOCKS, np.full(_BLOCKS, 1 / _BLOCKS), _RESAMPLES)
+            observed.append(_statistics(sums.sum(axis=0), mean))
+            resampled.append(_statistics(times_drawn @ sums, mean))
+            if _outlasts_blocks(series, sums):
+                self.notes = [
+                    "the memory outlasts the bootstrap's blocks, so the intervals are too narrow; use longer traces"
+                ]
+        self._observed = np.concatenate(observed)
+        self._most_per_level = max(map(len, observed))
+        self._whitening = linalg.block_diag(*(_whitening(each) for each in resampled))
+        self._noise = (np.hstack(resampled) - self._observed) @ self._whitening.T
+        self._spare = self._observed.size - len(problem.free)
+
+    def misfit(self, x: Floats, size: int = _BASIS_SIZE) -> Floats:
+        values = self._problem.values(self._problem.free, x)
+        expected = []
+        for level, edges in self._bands.items():
+            with np.errstate(all="ignore"):
+                try:
+                    chain = self._problem.chain(values, level, size)
+                except (np.linalg.LinAlgError, ValueError):
+                    return np.full(self._observed.size, _BAD_MISFIT)
+                moments = chain.moments()
+                mean, variance = moments.mean_and_variance()
+                by_band = np.add.reduceat(moments.covariances(edges[-1] - 1), edges[:-1] - 1) / np.diff(edges)
+                expected += [*np.log([mean, 1 + variance / mean**2]), *(by_band / mean**2)]
+        misfit = self._whitening @ (np.array(expected) - self._observed)
+        return np.nan_to_num(misfit, nan=_BAD_MISFIT, posinf=_BAD_MISFIT, neginf=-_BAD_MISFIT)
+
+    def search(self) -> OptimizeResult:
+        """Try the best start at each width in turn, until one matches. Very wide steps make a false minimum."""
+        from scipy import optimize, stats
+
+        problem = self._problem
+        is_width = [name == problem.request.width for name in problem.free]
+        best_by_width: dict[tuple[float, ...], Floats] = {}
+        for x in sorted(problem.starts(), key=lambda x: np.square(self.misfit(x)).sum()):
+            best_by_width.setdefault(tuple(x[is_width]), x)
+        bounds = tuple(problem.bounds(problem.free))
+        tried = []
+        for start in best_by_width.values():
+            found = optimize.least_squares(self.misfit, start, self._slopes, bounds, ftol=1e-4, xtol=1e-4, max_nfev=50)
+            tried.append(found)
+            if 2 * found.cost < stats.chi2.isf(0.05, max(self._spare, 1)):
+                break
+        return min(tried, key=lambda found: found.cost)
+
+    def goodness(self, best: OptimizeResult) -> float | None:
+        """Return the p-value of the misfit, allowing for the few blocks as Hotelling's test does."""
+        from scipy import stats
+
+        if self._spare <= 0:
+            return None
+        directions, _, _ = np.linalg.svd(best.jac)
+        unfitted = directions[:, best.x.size :]
+        scatter = np.atleast_2d(np.cov((self._noise @ unfitted).T))
+        distance = (best.fun @ unfitted) @ np.linalg.solve(scatter, best.fun @ unfitted)
+        freedom = _BLOCKS - min(self._spare, self._most_per_level)
+        return float(stats.f.sf(distance * freedom / (_BLOCKS * self._spare), self._spare, freedom))
+
+    def add_intervals(self, best: OptimizeResult, found: Estimate) -> None:
+        problem = self._problem
+        left, singular_values, right = np.linalg.svd(best.jac, full_matrices=False)
+        shifts = (self._noise @ left / np.maximum(singular_values, 1e-6)) @ right
+        shifts *= _widening(min(max(self._spare, 0), self._most_per_level))  # Each level has weights of its own.
+
+        def logarithms(x: Floats) -> Floats:
+            return np.log(np.maximum(list(problem.values(problem.free, x).values()), TINY))
+
+        # The shifts of the free parameters carry over, to first order, to those that follow from them.
+        centre = logarithms(best.x)
+        nudge = 1e-6
+        changes = np.array([logarithms(best.x + step) for step in nudge * np.eye(best.x.size)]) - centre
+        lows, highs = np.quantile(shifts @ changes / nudge, [0.025, 0.975], axis=0)
+        for i, name in enumerate(found.params):
+            if name not in problem.coordinates(including=name):
+                continue
+            if highs[i] - lows[i] > math.log(_FLAT_RATIO) or self._spare < 0:
+                found.intervals[name] = 0.0, math.inf
+                found.notes.append(f"the statistics are flat in {name}: the data do not fix it")
+            else:
+                found.intervals[name] = math.exp(centre[i] + lows[i]), math.exp(centre[i] + highs[i])
+
+    def _slopes(self, x: Floats) -> Floats:
+        differences = [self.misfit(x + step) - self.misfit(x - step) for step in _DIFFERENCE * np.eye(x.size)]
+        return np.transpose(differences) / (2 * _DIFFERENCE)
+
+
+def _bands_for(series: Series) -> Integers:
+    """Return the edges of the bands of lags that this series is long enough for."""
+    longest_trace = max(trace.size for trace in series.traces)
+    longest_lag = min(series.times.size / (_LAGS_PER_BLOCK * _BLOCKS), longest_trace / 2)
+    edges = _BAND_EDGES[: np.searchsorted(_BAND_EDGES, longest_lag, side="right")]
+    if edges.size < 2:
+        raise ValueError("a Metropolis fit needs some 600 or more turnovers at each level, in traces of 6 or more")
+    return edges
+
+
+def _block_sums(series: Series, bands: Integers) -> Floats:
+    """Return a row per block: its length, Στ, Στ², and for each band the number of pairs, Σ(τ + τ′) and Σττ′."""
     tau = series.times / series.times.mean()
-    running, place = np.append(0, np.cumsum(tau)), np.arange(tau.size)
-    ends = np.append(np.flatnonzero(series.first)[1:], tau.size)[np.cumsum(series.first) - 1]
+    running_sum = np.append(0, np.cumsum(tau))
+    position = np.arange(tau.size)
+    end_of_trace = np.repeat(series.ends[1:], np.diff(series.ends))
     columns = [np.ones(tau.size), tau, tau**2]
-    for near, far in itertools.pairwise(bands):
-        first, last = np.minimum(place + near, ends), np.minimum(place + far, ends)
-        pairs, later = last - first, running[last] - running[first]
+    for nearest, beyond in itertools.pairwise(bands):
+        first = np.minimum(position + nearest, end_of_trace)
+        last = np.minimum(position + beyond, end_of_trace)
+        pairs = last - first
+        later = running_sum[last] - running_sum[first]
         columns += [pairs, pairs * tau + later, tau * later]
-    return np.add.reduceat(np.transpose(columns), np.linspace(0, tau.size, _BLOCKS, endpoint=False).astype(int))
+    block_starts = np.linspace(0, tau.size, _BLOCKS, endpoint=False).astype(int)
+    return np.add.reduceat(np.transpose(columns), block_starts)
 
 
 def _statistics(sums: Floats, unit: float) -> Floats:
-    count, first, second = sums[..., :1], sums[..., 1:2], sums[..., 2:3]
-    mean, pairs = first / count, np.maximum(sums[..., 3::3], 1)
+    """Turn totals of those rows into the statistics. The times were in multiples of ``unit``."""
+    count = sums[..., :1]
+    mean = sums[..., 1:2] / count
+    mean_square = sums[..., 2:3] / count
+    pairs = np.maximum(sums[..., 3::3], 1)
     covariances = (sums[..., 5::3] - mean * sums[..., 4::3]) / pairs / mean**2 + 1
-    return np.concatenate([np.log(mean * unit), np.log(second / count / mean**2), covariances], axis=-1)
+    return np.concatenate([np.log(mean * unit), np.log(mean_square / mean**2), covariances], axis=-1)
 
 
-def _search(problem: Problem, misfit: Callable[[Floats], Floats], slopes: Callable[[Floats], Floats]) -> Any:
-    """Least squares from the best start at each width, until one matches. Very wide steps make a false minimum."""
-    from scipy import optimize, stats
+def _outlasts_blocks(series: Series, sums: Floats) -> bool:
+    mean = series.times.mean()
+    finer_sums = np.array([series.times[block].sum() / mean for block in blocks(series.times.size)])
+    return bool(error_of_sum(finer_sums) > _LONG_MEMORY * sums[:, 1].std() * _BLOCKS**0.5)
 
-    bounds, width = tuple(problem.bounds(problem.free)), [name == problem.request.width for name in problem.free]
-    starts: dict[tuple[float, ...], Floats] = {}
-    for x in sorted(problem.starts(), key=lambda x: np.square(misfit(x)).sum()):
-        starts.setdefault(tuple(x[width]), x)
-    tried = []
-    for start in starts.values():
-        tried.append(found := optimize.least_squares(misfit, start, slopes, bounds, ftol=1e-4, xtol=1e-4, max_nfev=50))
-        if 2 * found.cost < stats.chi2.isf(0.05, max(found.fun.size - start.size, 1)):
-            break
-    return min(tried, key=lambda each: each.cost)
+
+def _whitening(resampled: Floats) -> Floats:
+    covariance = np.cov(resampled.T)
+    return np.linalg.inv(np.linalg.cholesky(covariance + _SHRINKAGE * np.diag(covariance.diagonal())))
 
 
 def _widening(spare: int) -> float:
-    """How far the resamples understate a 95% interval, with this many more statistics than parameters.
+    """Return how far the resamples understate a 95% interval, with this many more statistics than parameters.
 
     The weights come from the same few blocks. Their noise adds to the estimate's variance, while the resamples,
     to which they are tuned, show too little. The factor is the one for normal statistics.
@@ -73,83 +226,3 @@ def _widening(spare: int) -> float:
     freedom = _BLOCKS - 1 - spare
     variance = _BLOCKS / freedom * (_BLOCKS - 2) / (freedom - 1)
     return float(math.sqrt(variance) * stats.t.isf(0.025, freedom) / stats.norm.isf(0.025))
-
-
-def estimate(problem: Problem, seed: int) -> Estimate:
-    from scipy import linalg, stats
-
-    if problem.instrument != Instrument() or np.any(problem.request.censored):
-        raise ValueError(
-            "Metropolis kernels are fitted by their moments, which cannot allow for frames, time limits, a dead time "
-            "or censoring. Fit rf.GammaDiffusion, their relative in continuous time."
-        )
-    rng, observed, resampled, bands, notes = np.random.default_rng(seed), [], [], {}, []
-    for level, series in problem.series.items():
-        longest = max(trace.size for trace in series.traces)
-        bands[level] = _BANDS[min(series.times.size / (3 * _BLOCKS), longest / 2) >= _BANDS]
-        if bands[level].size < 2:
-            raise ValueError("a Metropolis fit needs some 600 or more turnovers at each level, in traces of 6 or more")
-        sums, unit = _block_sums(series, bands[level]), series.times.mean()
-        observed.append(_statistics(sums.sum(axis=0), unit))
-        resampled.append(_statistics(rng.multinomial(_BLOCKS, np.full(_BLOCKS, 1 / _BLOCKS), _RESAMPLES) @ sums, unit))
-        fine = np.array([series.times[block].sum() / unit for block in blocks(series.times.size)])
-        if error_of_sum(fine) > 1.5 * sums[:, 1].std() * _BLOCKS**0.5:
-            notes = ["the memory outlasts the bootstrap's blocks, so the intervals are too narrow; use longer traces"]
-    # Weights from the bootstrap, shrunk towards their diagonal, which keeps their own noise from biasing the fit.
-    covariances = [np.cov(each.T) for each in resampled]
-    weigh = linalg.block_diag(
-        *(np.linalg.inv(np.linalg.cholesky(c + 0.1 * np.diag(c.diagonal()))) for c in covariances)
-    )
-    target, noise = np.concatenate(observed), np.hstack(resampled) - np.concatenate(observed)
-
-    def misfit(x: Floats, size: int = _SIZE) -> Floats:
-        values, expected = problem.values(problem.free, x), []
-        for level, edges in bands.items():
-            with np.errstate(all="ignore"):
-                try:
-                    chain = problem.chain(values, level, size)
-                except (np.linalg.LinAlgError, ValueError):
-                    return np.full(target.size, 1e6)
-                moments = chain.moments() if isinstance(chain, Spectrum) else chain
-                mean, variance = moments.mean_and_variance()
-                lagged = np.add.reduceat(moments.covariances(edges[-1] - 1), edges[:-1] - 1) / np.diff(edges)
-                expected += [*np.log([mean, 1 + variance / mean**2]), *(lagged / mean**2)]
-        return np.nan_to_num(weigh @ (np.array(expected) - target), nan=1e6, posinf=1e6, neginf=-1e6)
-
-    def slopes(x: Floats) -> Floats:
-        return np.transpose([misfit(x + step) - misfit(x - step) for step in 0.005 * np.eye(x.size)]) / 0.01
-
-    if not problem.free:
-        raise ValueError("every parameter is fixed, and a fit by moments has no likelihood to report")
-    found, spare = _search(problem, misfit, slopes), target.size - len(problem.free)
-    result = Estimate(problem.values(problem.free, found.x), None, _SIZE, found.status > 0, notes=notes)
-    if found.status <= 0:
-        notes.append("the search did not converge")
-    if np.abs(misfit(found.x, 2 * _SIZE) - found.fun).max() > 0.3:
-        result.converged = False
-        notes.append("the solver did not converge at these values, where a moment may be infinite")
-
-    notes += bound_notes(problem, found.x) + problem.doubts(result.params, _SIZE)
-
-    # Each resample is refitted by one Gauss–Newton step from the estimate.
-    left, strengths, right = np.linalg.svd(found.jac, full_matrices=False)
-    if spare > 0:  # the misfit against that of the resamples, allowing for their few blocks as Hotelling's test does
-        rest = np.linalg.svd(found.jac)[0][:, found.x.size :]
-        scatter, freedom = (
-            np.atleast_2d(np.cov((noise @ weigh.T @ rest).T)),
-            _BLOCKS - min(spare, max(map(len, observed))),
-        )
-        distance = (found.fun @ rest) @ np.linalg.solve(scatter, found.fun @ rest)
-        result.goodness = float(stats.f.sf(distance * freedom / (_BLOCKS * spare), spare, freedom))
-    shifts = (noise @ weigh.T @ left / np.maximum(strengths, 1e-6)) @ right
-    shifts *= _widening(min(max(spare, 0), max(map(len, observed))))  # each level has weights of its own
-    centre = np.log(np.maximum(list(result.params.values()), 1e-300))
-    nudged = [list(problem.values(problem.free, found.x + step).values()) for step in 1e-6 * np.eye(found.x.size)]
-    ends = np.quantile(shifts @ (np.log(np.maximum(nudged, 1e-300)) - centre) / 1e-6, [0.025, 0.975], axis=0)
-    for name, middle, (low, high) in zip(result.params, centre, ends.T, strict=True):
-        if name in problem.coordinates(name):
-            flat = high - low > math.log(100) or found.x.size > target.size
-            result.intervals[name] = (0.0, math.inf) if flat else (math.exp(middle + low), math.exp(middle + high))
-            if flat:
-                notes.append(f"the statistics are flat in {name}: the data do not fix it")
-    return result

@@ -1,172 +1,134 @@
-"""The user's own network as a problem: which of its numbers are parameters, and where the search starts."""
+"""The user's own network as a problem: which of its numbers are parameters, and where the search starts.
 
-from __future__ import annotations
+A number of a fluctuating rate c is named "c.a" and so on. What is observed is left to an ``Observation``.
+"""
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from rfssa_core._analysis.dwell_times import DwellTimes
+from rfssa_core._analysis.observations.base import LOG_AXIS, Axis, Candidate, Chain
+from rfssa_core._analysis.observations.kinds import kind_for
+from rfssa_core._analysis.request import Data, Level, Request, Values
 from rfssa_core._analysis.solver.scheme import Scheme
 from rfssa_core._base import checks
-from rfssa_core._base.checks import Floats
+from rfssa_core._base.arrays import Floats
+from rfssa_core._base.immutable import rebuild
 from rfssa_core._model import algebra, expressions
 from rfssa_core._model.expressions import Name
-from rfssa_core._model.network import Network
+from rfssa_core._model.network import Network, structure_of
+from rfssa_core._model.rates.base import Rate, adjustable_numbers, with_numbers
 from rfssa_core._model.rates.per_molecule import PerMolecule
 from rfssa_core._model.record import decode
 
-from .families import Family, Values
-from .problem import Problem, Request
+from .families import SHAPE_BOUNDS
+from .problem import Problem
 
+_FINEST_BASIS = 128
 
-def scheme_of(network: Network, request: Request) -> Scheme:
-    return Scheme(network, request.observe or (), [name for level in request.levels or () for name in level])
+# These numbers of a rate have no unit, and bounds of their own. Any other may move this far in its logarithm, which is
+# a factor of about a million.
+_UNITLESS_BOUNDS = {"a": SHAPE_BOUNDS, "cv": (1e-3, 10)}
+_SEARCH_RANGE = 14
 
-
-def numbers_of(scheme: Scheme) -> Values:
-    """Those that the dwells depend on. A parameter that sets a starting count is part of the structure instead."""
-    network = scheme.network
-    formulas = (network._read(x) for x in network._given_initial.values() if isinstance(x, str))
-    structural = set().union(*map(expressions.names, formulas))
-    numbers = {name: network._number(name) for name in scheme.parameters if name not in structural}
-    return numbers | {f"{name}.{key}": x for name, rate in scheme.rates.items() for key, x in rate._numbers().items()}
+# Equal values are a saddle of the likelihood, so even the first start is moved a little, in its logarithms. There are
+# several more starts for each parameter, which are moved further.
+_FIRST_SCATTER = 0.05
+_LATER_SCATTER = 1.0
+_STARTS_PER_PARAMETER = 4
 
 
 class OwnScheme(Problem):
-    """``start`` holds the network's numbers, and ``kinetic`` names those that are free."""
+    """``substrate`` is the buffered species that takes each trace's level, if there is one."""
 
-    def __init__(self, data: Any, request: Request) -> None:
-        self.given: Network = decode(request.network)
-        self.substrate = self._substrate(request, data)
-        start = {name: x for name, x in request.fixed.items() if name in self.given.parameters}
-        present = {self.substrate: math.ceil(data.levels[-1])} if self.substrate else {}
-        self.scheme = scheme_of(self.given.with_parameters(**start).with_initial(**present), request)
-        super().__init__(data, request, by_level=bool(self.substrate))
-        numbers, others = numbers_of(self.scheme), self._other_numbers()
-        self.start = numbers | others
-        for name in (name for name in (*request.fixed, *(request.free or ())) if name not in self.start):
-            raise ValueError(f"{name!r} is no parameter that the data depend on. {checks.choices(name, self.start)}")
-        for name in request.free or ():
-            if name in request.fixed or not numbers.get(name, 1) > 0:
-                problem = "is fixed too" if name in request.fixed else "must start from a positive value in the network"
-                raise ValueError(f"the free parameter {name!r} {problem}")
-        self.start |= request.fixed
-        self.names = list(self.start)
-        wanted = [
-            name for name in numbers if (name not in request.fixed if request.free is None else name in request.free)
-        ]
-        self.kinetic = [name for name in wanted if self.start[name] > 0]
-        self.free = self.kinetic + [name for name in others if name not in request.fixed]
-        self.family = Family(request.model, {}, dict, [], self._remembers(), self.scheme.resolutions(128))
-        self.notes += [f"{x} is not positive in the network, so it stays there" for x in wanted if x not in self.free]
-        if not numbers:
-            self.notes.append("no rate is fitted, as none is named under the network's parameters")
-        if len(getattr(data, "levels", ())) > 1 and not self.substrate:
+    def __init__(self, data: Data, request: Request) -> None:
+        self.data = data
+        self.request = request
+        self.name = request.model
+        self._given: Network = decode(request.network)
+        self._levels = data.levels if isinstance(data, DwellTimes) else []
+        self.substrate = self._find_substrate()
+        self.scheme = self._make_scheme()
+        self.observation = kind_for(data, request)(data, request, self.scheme, self.substrate)
+        self.instrument = self.observation.instrument
+        self.records = self.observation.records
+        self.notes = list(self.observation.notes)
+        self._choose_parameters()
+        self.has_memory = self.observation.has_memory()
+        self.sizes = self.scheme.resolutions(_FINEST_BASIS)
+        if len(self._levels) > 1 and not self.substrate:
             self.notes.append("the substrate levels are ignored")
 
-    def _other_numbers(self) -> Values:
-        """Parameters that are not the network's, with their starting values."""
-        return {}
-
-    def _remembers(self) -> bool:
-        return bool(self.scheme.rates) or not self.scheme.spectrum({}, 1).renews()
-
-    def _substrate(self, request: Request, data: Any) -> str | None:
-        """The buffered species that takes each trace's level."""
-        name, held, levels = request.substrate, self.given.buffered, getattr(data, "levels", ())
-        if name is None and len(levels) > 1:
-            if len(held) != 1:
-                raise ValueError("the data have several substrate levels: name the buffered species with substrate=")
-            return held[0]
-        if name and name not in held:
-            raise ValueError(f"substrate must be a buffered species, and {name!r} is not. {checks.choices(name, held)}")
-        if name and not levels:
-            raise ValueError("substrate= needs dwell times with substrate levels: pass {level: times}")
-        return name or None
-
-    def coordinates(self, including: str | None = None) -> list[str]:
-        return self.free
+    def axis(self, name: str) -> Axis:
+        own = self.observation.parameters.get(name)
+        return LOG_AXIS if own is None else own.axis
 
     def values(self, names: list[str], x: Floats) -> Values:
-        return self.start | {name: float(self.from_axis(name, u)) for name, u in zip(names, x, strict=True)}
-
-    def unit(self, name: str) -> str:
-        if not self._is_rate(name):
-            return ""
-        takers = (c.equation.reactants for c in self.scheme.channels if name in expressions.names(c.propensity))
-        partners = {x for each in takers if sum(each.values()) > 1 for x in each if x in self.given.buffered}
-        return f"1/s per unit of {min(partners)}" if partners else "1/s"
-
-    def _is_rate(self, name: str) -> bool:
-        """Whether it scales with the unit of time."""
-        if "." in name:
-            return not name.endswith((".a", ".cv"))
-        parts = (algebra.split_linear(channel.propensity, Name(name)) for channel in self.scheme.channels)
-        return all(part is not None and None in part for part in parts)
-
-    def _lag(self) -> float:
-        """How many times slower the network is than the data, at its own values."""
-        chains = (self.chain(self.start, level, self.family.sizes[0]) for level in self.series)
-        means = [chain.moments().mean_and_variance()[0] for chain in chains]
-        return float(np.exp(np.mean(np.log(means) - np.log([each.times.mean() for each in self.series.values()]))))
-
-    @cached_property
-    def _centre(self) -> Values:
-        """The starting values on their axes, with time rescaled to suit the data if they are far from that."""
-        gap = float(np.log(np.clip(self._lag(), 1e-30, 1e30)))
-        shifts = {name: gap for name in self.kinetic if self._is_rate(name) and abs(gap) > 1}
-        return {name: self.to_axis(name, self.start[name]) + shifts.get(name, 0) for name in self.free}
-
-    def _limits(self, name: str) -> Any:
-        shape = {"a": (0.03, 1e4), "cv": (1e-3, 10)}.get(name.partition(".")[2])
-        return np.log(shape) if shape else (self._centre[name] - 14, self._centre[name] + 14)
+        return self._start | {name: float(self.axis(name).value(u)) for name, u in zip(names, x, strict=True)}
 
     def bounds(self, names: list[str]) -> Floats:
         return np.reshape([self._limits(name) for name in names], (-1, 2)).T
 
+    def unit(self, name: str) -> str:
+        if name in self.observation.parameters:
+            return self.observation.parameters[name].unit
+        if not self._scales_with_time(name):
+            return ""
+        partners: set[str] = set()
+        for channel in self.scheme.channels:
+            reactants = channel.equation.reactants
+            if name in expressions.names(channel.propensity) and sum(reactants.values()) > 1:
+                partners.update(species for species in reactants if species in self._given.buffered)
+        return f"1/s per unit of {min(partners)}" if partners else "1/s"
+
     def starts(self) -> list[Floats]:
-        """The network's own first. Equal values are a saddle of the likelihood, so they are parted a little."""
-        spreads = np.outer([0.05, *[1.0] * 4 * len(self.kinetic)], np.isin(self.free, self.kinetic))
-        points = list(self._centre.values()) + spreads * np.random.default_rng(0).normal(size=spreads.shape)
+        """Return the network's own values first, and then others around them."""
+        scatter = [_FIRST_SCATTER] + [_LATER_SCATTER] * (_STARTS_PER_PARAMETER * len(self._kinetic))
+        widths = np.outer(scatter, np.isin(self.free, self._kinetic))
+        points = list(self._centre.values()) + widths * np.random.default_rng(0).normal(size=widths.shape)
         return list(points.clip(*self.bounds(self.free)))
 
-    def first_choice(self) -> list[Floats]:
+    def preferred_starts(self) -> list[Floats]:
         return self.starts()[:1]
 
-    def setting(self, values: Values) -> dict[str, Any]:
-        """The numbers, and the models of c that they give."""
-        found: dict[str, Any] = {name: x for name, x in values.items() if name in self.given.parameters}
-        for name, rate in self.scheme.rates.items():
-            found[name] = rate._with_numbers({key: values[f"{name}.{key}"] for key in rate._numbers()})
-        return found
+    def candidate(self, values: Values, size: int) -> Candidate:
+        return Candidate(values, self._setting(values), size)
 
-    def chain(self, values: Values, level: float | None, size: int) -> Any:
-        held = {self.substrate: level} if self.substrate and level else {}
-        return self.scheme.spectrum(self.setting(values) | held, size)
+    def chains(self, values: Values, size: int) -> dict[Level, Chain]:
+        model = self.candidate(values, size)
+        return {level: self.observation.chain(model, level) for level in self.records}
 
-    def model(self, values: Values) -> Any:
-        """The fitted network."""
-        setting, reactions = self.setting(values), list(self.given.reactions)
-        for name, rate in self.given._rates.items():
-            if name in setting and isinstance(rate, PerMolecule):
-                setting[name] = PerMolecule(setting[name], rate.species)
-        for j, channel in enumerate(self.given._channels):  # a model that is written as a reaction's rate
-            if (
-                isinstance(channel.constant, Name)
-                and channel.constant.name in setting.keys() - self.given.parameters.keys()
-            ):
-                reactions[j] = reactions[j][0], setting.pop(channel.constant.name)
-        parameters = {**self.given.parameters, **setting}
-        return Network._build(Network._arguments(self.given) | {"reactions": reactions, "parameters": parameters})
+    def title(self) -> str:
+        return self.observation.title()
 
-    def network(self, values: Values, level: float | None) -> Network:
+    def doubts(self, values: Values, size: int) -> list[str]:
+        return self.observation.doubts(self.candidate(values, size))
+
+    def model(self, values: Values) -> Network:
+        given = structure_of(self._given)
+        setting = self._setting(values)
+        for name, original in given.carriers.rates.items():
+            fitted = setting.get(name)
+            if isinstance(fitted, Rate):
+                setting[name] = PerMolecule(fitted, original.species)
+        arguments = given.arguments()
+        for j, channel in enumerate(given.channels):  # A model may be written directly as a reaction's rate.
+            name = channel.constant.name if isinstance(channel.constant, Name) else ""
+            if name in setting and name not in given.parameters:
+                equation, _ = given.reactions[j]
+                arguments["reactions"][j] = equation, setting.pop(name)
+        arguments["parameters"] |= setting
+        return rebuild(Network, arguments)
+
+    def network(self, values: Values, level: Level) -> Network:
         if not self.substrate:
             if level is not None:
                 raise ValueError("this fit has no substrate levels")
             return self.model(values)
-        level = self.data.levels[-1] if level is None else level
+        if level is None:
+            level = self._levels[-1]
         try:
             return self.model(values).with_initial(**{self.substrate: level})
         except ValueError:
@@ -175,5 +137,111 @@ class OwnScheme(Problem):
                 f"reaction's propensity as an expression, or give the levels in a smaller unit"
             ) from None
 
-    def title(self) -> str:
-        return f"observing {', '.join(self.scheme.observe)}"
+    def simulate(self, values: Values, size: int, rng: np.random.Generator) -> Data:
+        return self.observation.simulate(self.candidate(values, size), lambda level: self.network(values, level), rng)
+
+    # These methods are the steps of the constructor.
+
+    def _find_substrate(self) -> str | None:
+        name = self.request.substrate
+        buffered = self._given.buffered
+        if name is None and len(self._levels) > 1:
+            if len(buffered) != 1:
+                raise ValueError("the data have several substrate levels: name the buffered species with substrate=")
+            return buffered[0]
+        if name and name not in buffered:
+            raise ValueError(
+                f"substrate must be a buffered species, and {name!r} is not. {checks.choices(name, buffered)}"
+            )
+        if name and not self._levels:
+            raise ValueError("substrate= needs dwell times with substrate levels: pass {level: times}")
+        return name or None
+
+    def _make_scheme(self) -> Scheme:
+        """Find the states with the fixed values in place, and with substrate present."""
+        fixed = {name: value for name, value in self.request.fixed.items() if name in self._given.parameters}
+        network = self._given.with_parameters(**fixed)
+        if self.substrate:
+            network = network.with_initial(**{self.substrate: math.ceil(self._levels[-1])})
+        watched = [name for level in self.request.levels or () for name in level]
+        return Scheme(network, self.request.observe or (), watched)
+
+    def _choose_parameters(self) -> None:
+        """Set the names and the starting values. ``_kinetic`` names the network's parameters that are free."""
+        fixed = self.request.fixed
+        asked = self.request.free
+        of_network = self._network_numbers()
+        of_observation = {name: parameter.start for name, parameter in self.observation.parameters.items()}
+        known = of_network | of_observation
+        for name in (*fixed, *(asked or ())):
+            if name not in known:
+                raise ValueError(f"{name!r} is no parameter that the data depend on. {checks.choices(name, known)}")
+        for name in asked or ():
+            if name in fixed:
+                raise ValueError(f"the free parameter {name!r} is fixed too")
+            if name in of_network and not of_network[name] > 0:
+                raise ValueError(f"the free parameter {name!r} must start from a positive value in the network")
+
+        self._start = known | fixed
+        self.names = list(self._start)
+        self._kinetic = []
+        for name in of_network:
+            if name in fixed or (asked is not None and name not in asked):
+                continue
+            if of_network[name] > 0:
+                self._kinetic.append(name)
+            else:
+                self.notes.append(f"{name} is not positive in the network, so it stays there")
+        if not of_network:
+            self.notes.append("no rate is fitted, as none is named under the network's parameters")
+        self.free = self._kinetic + [name for name in of_observation if name not in fixed]
+        self.may_vanish = [name for name, parameter in self.observation.parameters.items() if parameter.may_vanish]
+
+    def _network_numbers(self) -> Values:
+        """Return those that the data depend on. One that sets a starting count is part of the structure instead."""
+        structure = self.scheme.structure
+        structural = set().union(
+            *(expressions.names(structure.read(text)) for text in structure.initial_formulas.values())
+        )
+        numbers = {name: structure.number(name) for name in self.scheme.parameters if name not in structural}
+        for name, rate in self.scheme.rates.items():
+            numbers |= {f"{name}.{key}": value for key, value in adjustable_numbers(rate).items()}
+        return numbers
+
+    # These methods serve the search.
+
+    def _setting(self, values: Values) -> dict[str, float | Rate]:
+        setting: dict[str, float | Rate] = {name: x for name, x in values.items() if name in self._given.parameters}
+        for name, rate in self.scheme.rates.items():
+            setting[name] = with_numbers(rate, {key: values[f"{name}.{key}"] for key in adjustable_numbers(rate)})
+        return setting
+
+    def _scales_with_time(self, name: str) -> bool:
+        """Return whether this is a rate: whether each propensity is proportional to it, or does not read it."""
+        if "." in name:
+            return name.partition(".")[2] not in _UNITLESS_BOUNDS
+        for channel in self.scheme.channels:
+            line = algebra.split_linear(channel.propensity, Name(name))
+            if line is None or (line.offset is not None and line.slope is not None):
+                return False
+        return True
+
+    @cached_property
+    def _centre(self) -> Values:
+        """The starting point. If the network is over e times too slow or too fast for the data, time is rescaled."""
+        slowness = self.observation.slowness(self.candidate(self._start, self.sizes[0]))
+        shift = float(np.log(np.clip(slowness, 1e-30, 1e30)))
+        centre = {name: self.axis(name).position(self._start[name]) for name in self.free}
+        if abs(shift) > 1:
+            for name in filter(self._scales_with_time, self._kinetic):
+                centre[name] += shift
+        return centre
+
+    def _limits(self, name: str) -> tuple[float, float]:
+        if name in self.observation.parameters:
+            return self.observation.parameters[name].limits
+        key = name.partition(".")[2]
+        if key in _UNITLESS_BOUNDS:
+            low, high = np.log(_UNITLESS_BOUNDS[key])
+            return low, high
+        return self._centre[name] - _SEARCH_RANGE, self._centre[name] + _SEARCH_RANGE

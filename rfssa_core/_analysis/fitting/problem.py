@@ -1,118 +1,126 @@
-"""One model against one set of data: the parameters as coordinates, and the chain that they give."""
+"""One model against one set of data: the parameters as coordinates, and the chains that they give."""
 
 import abc
 import math
-from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from rfssa_core._analysis.observations.dwells import prepare
+from rfssa_core._analysis.observations.base import LOG_AXIS, Axis, Chain
 from rfssa_core._analysis.observations.instrument import Instrument
-from rfssa_core._base.checks import Floats
+from rfssa_core._analysis.observations.record import Record
+from rfssa_core._analysis.observations.series import Series
+from rfssa_core._analysis.request import Data, Level, Request, Values
+from rfssa_core._base.arrays import Floats
 from rfssa_core._model.network import Network
-
-from .families import Family, Values
-
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments of a fit, in a form that JSON can hold."""
-
-    model: str
-    scheme: str
-    fixed: Values
-    conformers: int
-    width: str
-    instrument: dict[str, Any]
-    censored: bool | list[bool]
-    network: Any = None  # encoded; it and the rest are for the user's own scheme
-    observe: str | list[str] | None = None
-    free: list[str] | None = None
-    substrate: str | None = None
-    levels: list[list[str]] | None = None
+from rfssa_core._model.rates.base import Rate
+from rfssa_core._model.rates.constant import Constant
 
 
 class Problem(abc.ABC):
-    """``names`` are all the parameters, and ``free`` the independent ones among those that are not fixed."""
+    """What a search needs to know. A *point* holds the positions of some parameters on their axes.
 
-    family: Family
-    names: list[str]
-    free: list[str]
-    incidental: Collection[str] = ()  # parameters that may well be zero, with no note
+    The constructor of a subclass sets these attributes.
+    """
 
-    def __init__(self, data: Any, request: Request, by_level: bool) -> None:
-        self.data, self.request, self.instrument = data, request, Instrument(**request.instrument)
-        self.series, self.notes = self._prepare(by_level)
-        self.count = sum(each.count for each in self.series.values())
+    data: Data
+    request: Request
+    instrument: Instrument
+    records: Mapping[Level, Record[Chain]]
+    notes: list[str]  # These concern the data, whatever the fit turns out to be.
 
-    def _prepare(self, by_level: bool) -> tuple[dict[float | None, Any], list[str]]:
-        """A record per substrate level, and notes on the data."""
-        return prepare(self.data, self.instrument, self.request.censored, by_level)
+    name: str
+    has_memory: bool
+    sizes: tuple[
+        int, ...
+    ]  # These sizes of basis are tried in turn. There is one if the model has finitely many states.
+    by_moments: bool = False
 
-    @abc.abstractmethod
+    names: list[str]  # These are all the parameters.
+    free: list[str]  # These are the independent ones among those that are not fixed.
+    may_vanish: Collection[str] = ()  # These get no note when they sit on a bound.
+
+    @property
+    def count(self) -> int:
+        """The number of observations."""
+        return sum(record.count for record in self.records.values())
+
+    @property
+    def series(self) -> dict[Level, Series]:
+        """The records that are times between events."""
+        return {level: record for level, record in self.records.items() if isinstance(record, Series)}
+
+    # These methods describe the parameters.
+
     def coordinates(self, including: str | None = None) -> list[str]:
-        """Independent free parameters, with this one among them if it can be."""
+        """Return independent free parameters, with this one among them if it can be."""
+        return self.free
 
-    @abc.abstractmethod
-    def values(self, names: list[str], x: Floats) -> Values:
-        """Every parameter, from the places of some on their axes."""
+    def axis(self, name: str) -> Axis:
+        return LOG_AXIS
 
     @np.errstate(divide="ignore")
     def point(self, values: Values, names: list[str]) -> Floats:
-        """The reverse of ``values``."""
-        return np.array([self.to_axis(name, values[name]) for name in names])
+        return np.array([self.axis(name).position(values[name]) for name in names])
 
-    def to_axis(self, name: str, value: Any) -> Any:
-        """The scale on which a parameter is searched."""
-        return np.log(value)
-
-    def from_axis(self, name: str, place: Any) -> Any:
-        return np.exp(place)
-
-    def doubts(self, values: Values, size: int) -> list[str]:
-        """Notes on a finished fit."""
-        return []
+    @abc.abstractmethod
+    def values(self, names: list[str], x: Floats) -> Values:
+        """Return every parameter, given the point of these."""
 
     @abc.abstractmethod
     def bounds(self, names: list[str]) -> Floats:
-        """The ends of the axes."""
-
-    @abc.abstractmethod
-    def starts(self) -> list[Floats]: ...
-
-    def first_choice(self) -> list[Floats]:
-        """Starts that are tried however poor they are, and whose maximum wins a tie."""
-        return []
-
-    @abc.abstractmethod
-    def chain(self, values: Values, level: float | None, size: int) -> Any: ...
-
-    @abc.abstractmethod
-    def model(self, values: Values) -> Any: ...
-
-    @abc.abstractmethod
-    def network(self, values: Values, level: float | None) -> Network: ...
+        """Return the lower ends of their axes, and the upper ends, as two rows."""
 
     @abc.abstractmethod
     def unit(self, name: str) -> str: ...
 
+    def standard_form(self, values: Values) -> Values:
+        """Return the standard one among the sets of values that give the same model."""
+        return values
+
+    # These methods guide the search.
+
+    @abc.abstractmethod
+    def starts(self) -> list[Floats]:
+        """Return points from which a search may start."""
+
+    def preferred_starts(self) -> list[Floats]:
+        """Return the starts that are tried however poor they are, and whose maximum wins a tie."""
+        return []
+
+    @abc.abstractmethod
+    def chains(self, values: Values, size: int) -> dict[Level, Chain]:
+        """Return the model at each level, as the instrument sees it."""
+
+    def cost(self, names: list[str], size: int, x: Floats) -> float:
+        """Return what the search minimises."""
+        return self.cost_of(self.values(names, x), size)
+
+    def cost_of(self, values: Values, size: int) -> float:
+        """Return minus the log-likelihood, or infinity where it cannot be computed."""
+        with np.errstate(all="ignore"):
+            try:
+                chains = self.chains(values, size)
+            except (np.linalg.LinAlgError, ValueError):
+                return math.inf
+            total = sum(record.log_likelihood(chains[level]) for level, record in self.records.items())
+        return -float(total) if math.isfinite(total) else math.inf
+
+    # These methods describe a finished fit.
+
     @abc.abstractmethod
     def title(self) -> str: ...
 
-    def spectra(self, values: Values, size: int) -> dict[float | None, Any]:
-        """For each level, the chain as the instrument sees it."""
-        chains: dict[float | None, Any] = {level: self.chain(values, level, size) for level in self.series}
-        return {level: self.instrument.observe(chain) for level, chain in chains.items()}
+    @abc.abstractmethod
+    def doubts(self, values: Values, size: int) -> list[str]: ...
 
-    def cost(self, names: list[str], size: int, x: Floats) -> float:
-        """Minus the log-likelihood; infinite where it cannot be computed."""
-        values = self.values(names, x)
-        with np.errstate(all="ignore"):
-            try:
-                spectra = self.spectra(values, size)
-            except (np.linalg.LinAlgError, ValueError):
-                return math.inf
-            total = sum(self.series[level].log_likelihood(spectrum) for level, spectrum in spectra.items())
-        return -float(total) if math.isfinite(total) else math.inf
+    @abc.abstractmethod
+    def model(self, values: Values) -> Rate | Constant | Network:
+        """Return the fitted thing of the kind that the user passed."""
+
+    @abc.abstractmethod
+    def network(self, values: Values, level: Level) -> Network: ...
+
+    @abc.abstractmethod
+    def simulate(self, values: Values, size: int, rng: np.random.Generator) -> Data:
+        """Return data like the user's, simulated exactly from the fitted network."""

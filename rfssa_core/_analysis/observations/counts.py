@@ -6,17 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfssa_core._analysis.solver.scheme import Matrices
-from rfssa_core._base.checks import Floats
+from rfssa_core._analysis.request import Data, Level, Request
+from rfssa_core._analysis.solver.scheme import Scheme
+from rfssa_core._analysis.traces import Traces
+from rfssa_core._base.arrays import TINY, Floats
 
+from .base import Candidate, FrameObservation, TraceStart, Variables
 from .record import CHUNK, Record, Steps, Weights, padded
 
-MOST_COUNTS = 1000
+_MOST_COUNTS = 1000  # The work grows as the square of the highest count.
 _FIRST_ROW = np.zeros(CHUNK, dtype=np.int64)
 
+# The frame is halved until the generator's norm is under 1/4. The Taylor series is then exact to rounding with this
+# many terms, and more than so many counts do not occur.
+_TAYLOR_TERMS = 18
+_MOST_IN_SHORT_TIME = 12
+_NUMBERS_AT_ONCE = 2**17  # Products of this size stay in the processor's cache.
 
-class Moves(NamedTuple):
-    """The matrix for n counts is ``shapes[n]`` × exp(``logs[n]``), so that no outlier's underflows."""
+
+class CountChain(NamedTuple):
+    """The matrix for n counts is ``shapes[n]`` × exp(``logs[n]``), so that no outlier's matrix underflows.
+
+    One more matrix, at the end, is for a missing frame.
+    """
 
     start: Floats
     shapes: Floats
@@ -24,84 +36,133 @@ class Moves(NamedTuple):
     one: Floats
 
 
+class CountObservation(FrameObservation):
+    def __init__(self, data: Data, request: Request, scheme: Scheme, substrate: str | None) -> None:
+        super().__init__(data, request, scheme, substrate)
+        if len(self.data.channels) > 1 or len(scheme.observe) > 1:
+            raise ValueError("counts per frame are fitted in one channel: choose one or add them up, or use levels=")
+        self._counts = Counts(self.data.traces)
+        self.records = {None: self._counts}
+
+    @staticmethod
+    def accepts(data: Data, request: Request) -> bool:
+        return isinstance(data, Traces) and bool(data.frame) and not request.levels
+
+    def chain(self, model: Candidate, level: Level) -> CountChain:
+        matrices = self.scheme.matrices(model.setting, model.size)
+        shapes, logs = coefficients(matrices.hidden * self.frame, matrices.seen[0] * self.frame, self._counts.highest)
+        shapes = np.concatenate([shapes, matrices.after(self.frame)[None]])
+        return CountChain(matrices.stationary(), shapes, np.append(logs, 0), matrices.one)
+
+    def slowness(self, model: Candidate) -> float:
+        matrices = self.scheme.matrices(model.setting, model.size)
+        return self._counts.mean / (self.frame * matrices.stationary() @ matrices.seen[0] @ matrices.one)
+
+    def simulate_trace(self, model: Candidate, start: TraceStart, rng: np.random.Generator) -> Floats:
+        times, _ = self.instrument.detect(start.network, self.scheme.observe, start.lead + start.duration, rng)
+        counts, _ = np.histogram(times - start.lead, len(start.measured), (0, start.duration))
+        return counts.astype(float)
+
+    def path_variables(self, model: Candidate, traces: range, smoothed: Floats, states: Floats) -> Variables:
+        return {"expected": self.expected_rate(model, smoothed) * self.frame, "signal": self.measured(traces)}
+
+
+class Counts(Record[CountChain]):
+    """A frame's kind is its count, or one past the highest if it is missing."""
+
+    noun = "frames"
+
+    def __init__(self, traces: Sequence[Floats]) -> None:
+        values = np.concatenate(traces)
+        invalid = values[(values < 0) | (values % 1 > 0) | (values > _MOST_COUNTS)]
+        if invalid.size:
+            raise ValueError(
+                f"observe= takes whole counts per frame, from 0 to {_MOST_COUNTS:,}, and the traces hold "
+                f"{invalid[0]:g}. For an analogue signal, such as a camera's or one with its background taken off, "
+                "use levels="
+            )
+        self.highest = int(np.nanmax(values))
+        self.mean = float(np.nanmean(values))
+        super().__init__([len(trace) for trace in traces], kinds=np.nan_to_num(values, nan=self.highest + 1))
+
+    def steps(self, chain: CountChain) -> Steps:
+        return Steps(chain.start, np.eye(chain.one.size), chain.shapes, chain.one)
+
+    def weigher(self, chain: CountChain) -> Callable[[int], Weights]:
+        ones = padded(np.ones((1, chain.one.size)))
+
+        def weigh(i: int) -> Weights:
+            kinds = self.kinds[self.parts[i]]
+            return Weights(ones, _FIRST_ROW[: kinds.size], chain.logs.take(kinds))
+
+        return weigh
+
+    def survivals(self, chain: CountChain, rng: np.random.Generator, every: bool = False) -> Floats:
+        exactly = chain.shapes @ chain.one * np.exp(chain.logs)[:, None]
+        more = chain.one - np.cumsum(exactly, axis=0)
+        more[-1] = 0  # A missing frame then gets a uniform number.
+        found = []
+        for each in self.sample(chain, every):
+            kinds = self.kinds[each.part]
+            beyond = more[kinds] + rng.random((kinds.size, 1)) * exactly[kinds]
+            found.append(np.sum(each.predicted * beyond, axis=1))
+        return np.concatenate(found)
+
+    def smoothed(self, chain: CountChain, traces: range) -> Floats:
+        """Return the mean of each frame's two ends, since its counts come from all of it."""
+        at_ends = super().smoothed(chain, traces)
+        later = np.flatnonzero(~self.first[self.ends[traces.start] : self.ends[traces.stop]])
+        at_ends[later] = (at_ends[later] + at_ends[later - 1]) / 2
+        return at_ends
+
+
 def coefficients(hidden: Floats, seen: Floats, highest: int) -> tuple[Floats, Floats]:
-    """Of z⁰ to z^``highest`` in exp(``hidden`` + z·``seen``): a Taylor series for a short time, squared many times."""
+    """Return those of z⁰ to z^``highest`` in exp(``hidden`` + z·``seen``), as shapes and logarithms of scales.
+
+    They come from a Taylor series for a short time, which is then squared many times.
+    """
     brightest = max(np.abs(seen).sum(axis=1).max(), highest)
     halvings = math.ceil(math.log2(4 * max(np.abs(hidden).sum(axis=1).max(), brightest, 1)))
-    term = np.zeros((min(highest, 12) + 1, *hidden.shape))
+    term = np.zeros((min(highest, _MOST_IN_SHORT_TIME) + 1, *hidden.shape))
     term[0] = np.eye(len(hidden))
     total = term.copy()
-    for order in range(1, 18):
-        term, raised = term @ hidden, term[:-1] @ seen
-        term[1:] += raised
+    for order in range(1, _TAYLOR_TERMS):
+        with_a_count = term[:-1] @ seen
+        term = term @ hidden
+        term[1:] += with_a_count
         term /= order * 2.0**halvings
         total += term
     shapes, logs = _scaled(total, 0.0)
-    for left in reversed(range(halvings)):
-        usual = brightest / 2**left  # far more counts than this do not fall in so short a time
-        shapes, logs = _squared(shapes, logs, min(highest, int(usual + 8 * usual**0.5 + 12), 2 * len(logs) - 2))
+    for halvings_left in reversed(range(halvings)):
+        mean = brightest / 2**halvings_left
+        plausible = int(mean + 8 * mean**0.5 + _MOST_IN_SHORT_TIME)  # More counts do not fall in so short a time.
+        shapes, logs = _squared(shapes, logs, highest=min(highest, plausible, 2 * len(logs) - 2))
     return shapes, logs
 
 
 def _scaled(matrices: Floats, logs: Floats | float) -> tuple[Floats, Floats]:
-    sizes = np.abs(matrices).max(axis=(1, 2)) + 1e-300
+    sizes = np.abs(matrices).max(axis=(1, 2)) + TINY
     return matrices / sizes[:, None, None], logs + np.log(sizes)
 
 
 def _squared(shapes: Floats, logs: Floats, highest: int) -> tuple[Floats, Floats]:
-    size, found = shapes.shape[1], []
-    block = max(1, 2**17 // shapes.size)  # of coefficients at a time
+    """Square a polynomial of matrices. Coefficient n is the sum over i of coefficient n − i times coefficient i."""
+    size = shapes.shape[1]
+    block = max(1, _NUMBERS_AT_ONCE // shapes.size)
+    new_shapes = []
+    new_logs = []
     for first in range(0, highest + 1, block):
         n = np.arange(first, min(first + block, highest + 1))[:, None]
         i = np.arange(max(first - len(logs) + 1, 0), min(n[-1, 0] + 1, len(logs)))
         rest = (n - i).clip(0, len(logs) - 1)
         exponents = np.where(rest == n - i, logs[i] + logs[rest], -np.inf)
-        top = exponents.max(axis=1)
-        shares = np.exp(exponents - top[:, None])
-        left = shapes.transpose(1, 0, 2)[:, rest] * np.where(shares > 1e-100, shares, 0)[..., None]
+        largest = exponents.max(axis=1)
+        shares = np.exp(exponents - largest[:, None])
+        shares = np.where(shares > 1e-100, shares, 0)  # Arithmetic on subnormal numbers is slow.
+        # The sums over i for the whole block are laid out as one matrix product.
+        left = shapes.transpose(1, 0, 2)[:, rest] * shares[..., None]
         products = left.reshape(size * len(n), -1) @ shapes[i].reshape(-1, size)
-        found.append(_scaled(products.reshape(size, len(n), size).transpose(1, 0, 2), top))
-    return np.concatenate([x for x, _ in found]), np.concatenate([x for _, x in found])
-
-
-class Counts(Record):
-    """A frame's kind is its count, or one past the highest if it is missing."""
-
-    noun = "frames"
-
-    def __init__(self, traces: Sequence[Floats], frame: float) -> None:
-        values = np.concatenate(traces)
-        if (bad := values[(values < 0) | (values % 1 > 0) | (values > MOST_COUNTS)]).size:
-            raise ValueError(
-                f"observe= takes whole counts per frame, from 0 to {MOST_COUNTS:,}, and the traces hold {bad[0]:g}. "
-                "For an analogue signal, such as a camera's or one with its background taken off, use levels="
-            )
-        self.frame, self.highest, self.mean = frame, int(np.nanmax(values)), float(np.nanmean(values))
-        super().__init__([len(trace) for trace in traces], np.nan_to_num(values, nan=self.highest + 1))
-
-    def moves(self, matrices: Matrices) -> Moves:
-        shapes, logs = coefficients(matrices.hidden * self.frame, matrices.seen[0] * self.frame, self.highest)
-        unseen = matrices.after(self.frame)[None]
-        return Moves(matrices.stationary(), np.concatenate([shapes, unseen]), np.append(logs, 0), matrices.one)
-
-    def _steps(self, chain: Moves) -> Steps:
-        return Steps(chain.start, np.eye(chain.one.size), chain.shapes, chain.one)
-
-    def _weigher(self, chain: Moves) -> Callable[[int], Weights]:
-        table = padded(np.ones((1, chain.one.size)))
-
-        def weigh(i: int) -> Weights:
-            kinds = self.kinds[self.parts[i]]
-            return Weights(table, _FIRST_ROW[: kinds.size], chain.logs.take(kinds))
-
-        return weigh
-
-    def survivals(self, chain: Moves, rng: np.random.Generator, every: bool = False) -> Floats:
-        exactly = chain.shapes @ chain.one * np.exp(chain.logs)[:, None]
-        more = chain.one - np.cumsum(exactly, axis=0)
-        more[-1] = 0
-        found = []
-        for each in self._sample(chain, every):
-            kinds = self.kinds[each.part]
-            found.append(np.sum(each.laws * (more[kinds] + rng.random((kinds.size, 1)) * exactly[kinds]), axis=1))
-        return np.concatenate(found)
+        block_shapes, block_logs = _scaled(products.reshape(size, len(n), size).transpose(1, 0, 2), largest)
+        new_shapes.append(block_shapes)
+        new_logs.append(block_logs)
+    return np.concatenate(new_shapes), np.concatenate(new_logs)

@@ -1,85 +1,130 @@
 """What a detector does to turnovers, applied to the data and to the model alike."""
 
-import dataclasses
+from __future__ import annotations
+
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rfssa_core._analysis.solver.chain import Numbers, Spectrum
+from rfssa_core._analysis.solver.chain import Spectrum
 from rfssa_core._base import checks
-from rfssa_core._base.checks import Floats
+from rfssa_core._base.arrays import TINY, Booleans, Floats, Integers, Numbers
+from rfssa_core._engine.results import Seed
+from rfssa_core._engine.simulation import events
+from rfssa_core._model.network import Network, structure_of
+
+_FRAME_ROUNDING = 1e-3  # A limit that misses a whole frame by less than this share of one is taken to mean it.
+FOREVER = 1e100  # This stands for an infinite time, where infinity itself would give NaN.
 
 
 @dataclass(frozen=True)
 class Instrument:
+    """The arguments of ``rf.fit`` with these names, in seconds. The default records every dwell exactly."""
+
     frame: float | None = None
     min_time: float = 0.0
     max_time: float | None = None
     dead_time: float = 0.0
 
-    def __post_init__(self) -> None:
-        for name, value in list(vars(self).items()):
-            if name in ("min_time", "dead_time"):
-                object.__setattr__(self, name, checks.non_negative(name, 0 if value is None else value))
-            elif value is not None:
-                object.__setattr__(self, name, checks.positive(name, value))
-        low, high = self.window
+    @classmethod
+    def of(cls, given: Mapping[str, float]) -> Instrument:
+        """Check the arguments that the user gave."""
+        checked = {}
+        for name, value in given.items():
+            may_be_zero = name in ("min_time", "dead_time")
+            checked[name] = checks.non_negative(name, value) if may_be_zero else checks.positive(name, value)
+        instrument = cls(**checked)
+        low, high = instrument.window
         if not low < high:
-            raise ValueError(f"max_time ({self.max_time:g}) must be above min_time and dead_time")
+            raise ValueError(f"max_time ({instrument.max_time:g}) must be above min_time and dead_time")
+        return instrument
 
     @property
     def window(self) -> tuple[float, float]:
         """The true times that are recorded, counted from the end of the dead time."""
-        low, high = self.min_time, self.max_time or math.inf
+        low = self.min_time
+        high = self.max_time or math.inf
         if self.frame:
-            low = (math.ceil(low / self.frame - 1e-3) - 0.5) * self.frame
-            high = (float(np.floor(high / self.frame + 1e-3)) + 0.5) * self.frame
+            low = (math.ceil(low / self.frame - _FRAME_ROUNDING) - 0.5) * self.frame
+            high = (float(np.floor(high / self.frame + _FRAME_ROUNDING)) + 0.5) * self.frame
         return max(low - self.dead_time, 0.0), high - self.dead_time
 
-    def records(self, times: Floats) -> Any:
+    def records(self, times: Floats) -> Booleans:
+        """Return which of these dwells lie within the limits."""
+        longest = self.max_time or math.inf
         if not self.frame:
-            return (times >= self.min_time) & (times <= (self.max_time or math.inf))
-        frames, highest = np.round(times / self.frame), (self.max_time or math.inf) / self.frame
-        return (frames >= self.min_time / self.frame - 1e-3) & (frames <= highest + 1e-3)
+            return (times >= self.min_time) & (times <= longest)
+        frames = np.round(times / self.frame)
+        fewest = self.min_time / self.frame - _FRAME_ROUNDING
+        most = longest / self.frame + _FRAME_ROUNDING
+        return (frames >= fewest) & (frames <= most)
 
     def rounded(self, times: Floats) -> Floats:
         return np.round(times / self.frame) * self.frame if self.frame else times
 
-    def intervals(self, times: Floats, censored: Any) -> tuple[Floats, Floats]:
-        """Where each true time lies, from the end of the dead time: its least value, and a width (0 if exact)."""
-        low, width = times - self.dead_time, np.zeros(times.size)
+    def intervals(self, times: Floats, censored: Booleans) -> tuple[Floats, Floats]:
+        """Return where each true time lies, from the end of the dead time: its least value, and a width or 0."""
         if self.frame:
             low = (np.round(times / self.frame) - 0.5) * self.frame - self.dead_time
             width = self.frame + np.minimum(low, 0)
-        short = ~censored & (width <= 0 if self.frame else low < -1e-9 * self.dead_time)
-        if short.any():
+            impossible = ~censored & (width <= 0)
+        else:
+            low = times - self.dead_time
+            width = np.zeros(times.size)
+            impossible = ~censored & (low < -1e-9 * self.dead_time)
+        if impossible.any():
             raise ValueError(
                 f"some dwells are shorter than dead_time = {self.dead_time:g} s, such as "
-                f"{times[short].min():g} s. Lower dead_time, or leave them out with min_time."
+                f"{times[impossible].min():g} s. Lower dead_time, or leave them out with min_time."
             )
-        low = np.where(censored, np.maximum(low, self.window[0]), low).clip(0)
-        return low, np.where(censored, np.maximum(self.window[1] - low, 1e-300), width)
+        shortest, longest = self.window
+        low = np.where(censored, np.maximum(low, shortest), low).clip(0)
+        return low, np.where(censored, np.maximum(longest - low, TINY), width)
 
     def observe(self, spectrum: Spectrum) -> Spectrum:
-        """The chain from one *recorded* dwell to the next. Its times count from the end of the dead time."""
+        """Return the chain from one *recorded* dwell to the next. Its times count from the end of the dead time."""
         low, high = self.window
-        if not self.dead_time and (low, high) == (0, math.inf):
+        if not self.dead_time and low == 0 and high == math.inf:
             return spectrum
-        rates, same = spectrum.rates, np.eye(spectrum.one.size)
-        if self.dead_time:  # the enzyme goes on turning over, unseen
+        rates = spectrum.rates
+        identity = np.eye(spectrum.one.size)
+        if self.dead_time:  # The enzyme goes on turning over, unseen.
             from scipy.linalg import expm
 
             unseen = expm(self.dead_time * (spectrum.leave @ spectrum.enter - np.diag(rates)))
-            spectrum = dataclasses.replace(spectrum, enter=spectrum.enter @ unseen)
-        inside = between(rates, low, high)
-        skipped = spectrum.kernel(1 / rates - inside)  # any number of dwells may go unrecorded before each recorded one
-        spectrum = dataclasses.replace(spectrum, enter=np.linalg.solve(same - skipped, spectrum.enter))
-        balance = same - spectrum.kernel(inside) + np.outer(spectrum.one, spectrum.start)
-        return dataclasses.replace(spectrum, start=np.linalg.solve(balance.T, spectrum.start).astype(float))
+            spectrum = replace(spectrum, enter=spectrum.enter @ unseen)
+        # Any number of dwells may go unrecorded before each recorded one.
+        inside = integral_between(rates, low, high)
+        unrecorded = spectrum.kernel(1 / rates - inside)
+        spectrum = replace(spectrum, enter=np.linalg.solve(identity - unrecorded, spectrum.enter))
+        balance = identity - spectrum.kernel(inside) + np.outer(spectrum.one, spectrum.start)
+        return replace(spectrum, start=np.linalg.solve(balance.T, spectrum.start).astype(float))
+
+    def detect(self, network: Network, observe: list[str], t_end: float, seed: Seed) -> tuple[Floats, Integers]:
+        """Simulate a network. Return the times of the events that are detected, and which species each made."""
+        log = events(network, t_end, seed=seed, max_events=10**8, progress=False)
+        made = {}
+        for channel in structure_of(network).channels:
+            for i, name in enumerate(observe):
+                if channel.equation.change(name) > 0:
+                    made[channel.label] = i
+        species = log["reaction"].to_series().map(made).to_numpy(float)
+        is_observed = ~np.isnan(species)
+        times = log["time"].values[is_observed]
+        kinds = species[is_observed].astype(int)
+        if not self.dead_time:
+            return times, kinds
+        next_after_dead_time = np.searchsorted(times, times + self.dead_time, "right").tolist()
+        detected = []
+        i = 0
+        while i < times.size:
+            detected.append(i)
+            i = next_after_dead_time[i]
+        return times[detected], kinds[detected]
 
 
-def between(rates: Numbers, low: Any, high: Any) -> Numbers:
-    """The integral of exp(−rate·t) from ``low`` to ``high``."""
-    return np.exp(-rates * low) * -np.expm1(-rates * np.minimum(high - low, 1e100)) / rates
+def integral_between(rates: Numbers, low: Floats | float, high: Floats | float) -> Numbers:
+    """Return the integral of exp(−rate·t) from ``low`` to ``high``."""
+    return np.exp(-rates * low) * -np.expm1(-rates * np.minimum(high - low, FOREVER)) / rates

@@ -1,22 +1,29 @@
-"""What all kinds of observation share: the forward algorithm over their traces, a chunk at a time."""
+"""What all kinds of observation share: the forward algorithm over their traces, a chunk at a time.
+
+``_numerics.forward`` does the arithmetic, and explains phases and modes.
+"""
 
 from __future__ import annotations
 
 import abc
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
-import numba
 import numpy as np
+from numpy.typing import NDArray
 
-from rfssa_core._analysis.solver.chain import Numbers
-from rfssa_core._base.checks import Floats
+from rfssa_core._base.arrays import Floats, Integers, Numbers
 from rfssa_core._engine.running import cache
 from rfssa_core._numerics.vectors import aligned
 
-CHUNK = 4096  # observations whose weights fit in the processor's cache together
-IN_ORDER = np.arange(CHUNK)
+Model = TypeVar("Model")
+
+CHUNK = 4096  # The weights of this many observations fit in the processor's cache together.
+IN_ORDER = np.arange(CHUNK)  # These are the rows of a chunk in which each observation has weights of its own.
+
+_VECTOR = 8
+_MOST_MODES_IN_A_REGISTER = 4
 
 _SOURCE = """\
 from numba import njit
@@ -28,27 +35,31 @@ from rfssa_core._numerics.forward import {name}
 def advance({arguments}):
     return {name}({arguments})
 """
-_compiled: dict[tuple[str, Any], Callable[..., Any]] = {}
+_compiled: dict[tuple[str, np.dtype[Any]], cache.Compiled] = {}
 
 
-def run(name: str, *arguments: Any) -> Any:
-    """Call a function of the module ``forward``, compiled once for each type of its first argument."""
-    if (kind := (name, arguments[0].dtype)) not in _compiled:
-        source = _SOURCE.format(name=name, arguments=", ".join(f"x{i}" for i in range(len(arguments))))
-        _compiled[kind] = cache.compiled(source, tuple(map(numba.typeof, arguments)))
-    return _compiled[kind](*arguments)
+def call_compiled(name: str, first: NDArray[Any], *others: object) -> float:
+    """Call a function of ``_numerics.forward`` through the engine's cache. It compiles once per type of ``first``."""
+    key = name, first.dtype
+    if key not in _compiled:
+        arguments = ", ".join(f"x{i}" for i in range(1 + len(others)))
+        _compiled[key] = cache.compiled(_SOURCE.format(name=name, arguments=arguments), (first, *others))
+    return _compiled[key](first, *others)
 
 
 def padded(array: Numbers, rows: int = 1) -> Numbers:
-    """With zeros, so that its last axis holds whole vectors, and the one before a multiple of ``rows``."""
-    multiples = [*[1] * array.ndim, rows, 8][-array.ndim :]
-    room = aligned(np.zeros([n + -n % each for n, each in zip(array.shape, multiples, strict=True)], array.dtype))
-    room[tuple(map(slice, array.shape))] = array
-    return room
+    """Add zeros, so that the last axis holds whole vectors, and the one before it a multiple of ``rows``."""
+    shape = list(array.shape)
+    shape[-1] += -shape[-1] % _VECTOR
+    if array.ndim > 1:
+        shape[-2] += -shape[-2] % rows
+    result = aligned(np.zeros(shape, array.dtype))
+    result[tuple(map(slice, array.shape))] = array
+    return result
 
 
 class Steps(NamedTuple):
-    """An observation of kind k takes the law of the phase through ``enter`` · diag(its weights) · ``leaves[k]``."""
+    """An observation of kind k takes the phase's distribution through ``enter`` · diag(its weights) · ``leaves[k]``."""
 
     start: Floats
     enter: Numbers
@@ -60,117 +71,133 @@ class Weights(NamedTuple):
     """Observation i of a chunk has the weights ``table[row[i]]`` × exp(``shift[i]``)."""
 
     table: Numbers
-    row: Any
+    row: Integers
     shift: Floats
 
 
 class Filtered(NamedTuple):
+    """One chunk, after the forward algorithm."""
+
+    number: int
     part: slice
     log_likelihood: float
-    laws: Numbers  # of the modes, before each observation
+    predicted: Numbers  # This is the distribution over the modes before each observation.
     weights: Weights
 
     def weighed(self) -> Numbers:
-        return self.laws * self.weights.table[self.weights.row, : self.laws.shape[1]]
+        """Return those distributions, times each observation's weights."""
+        return self.predicted * self.weights.table[self.weights.row, : self.predicted.shape[1]]
 
 
-class Record(abc.ABC):
-    """Observations in traces. Each subclass has its own kind of ``chain``, which stands for the model."""
+class Record(abc.ABC, Generic[Model]):
+    """Observations in traces. Each subclass has its own form of ``chain``, which stands for the model.
 
-    noun: str
-    most_tested = 20_000  # by ``goodness``: more would only find faults too small to matter
+    ``ends`` holds where each trace starts, and where the last ends. ``first`` says which observations start a trace.
+    ``kinds`` gives each observation a number, which picks its ``Steps.leaves``.
+    """
 
-    def __init__(self, lengths: Sequence[int], kinds: Any = None, chunk: int = CHUNK) -> None:
-        self.ends, self.count = np.cumsum([0, *lengths]), sum(lengths)
+    noun: str  # This is what its observations are called, in the plural.
+    most_tested = 20_000  # Testing the goodness of more would only find faults too small to matter.
+
+    def __init__(self, lengths: Sequence[int], kinds: Floats | Integers | None = None, chunk: int = CHUNK) -> None:
+        self.ends = np.cumsum([0, *lengths])
+        self.count = sum(lengths)
         self.first = np.zeros(self.count, dtype=bool)
         self.first[self.ends[:-1]] = True
         self.kinds = np.zeros(self.count, np.int16) if kinds is None else kinds.astype(np.int16)
         self.parts = [slice(start, min(start + chunk, self.count)) for start in range(0, self.count, chunk)]
 
     @abc.abstractmethod
-    def _steps(self, chain: Any) -> Steps: ...
+    def steps(self, chain: Model) -> Steps: ...
 
     @abc.abstractmethod
-    def _weigher(self, chain: Any) -> Callable[[int], Weights]:
-        """From a chunk's number to its weights, which the next call may overwrite."""
+    def weigher(self, chain: Model) -> Callable[[int], Weights]:
+        """Return a function from a chunk's number to its weights, which its next call may overwrite."""
 
     @abc.abstractmethod
-    def survivals(self, chain: Any, rng: np.random.Generator, every: bool = False) -> Floats:
-        """The chance of a greater value than each, given those before it: independent and uniform if the model holds.
+    def survivals(self, chain: Model, rng: np.random.Generator, every: bool = False) -> Floats:
+        """Return the probability of a greater value than each, given those before it.
 
-        A value that is known only to an interval is placed in it at random. Unless ``every`` one is wanted, they are
-        those of ``log_densities``.
+        They are independent and uniform if the model holds. A value that is known only to an interval is placed in it
+        at random. Unless ``every`` one is wanted, they are those of ``sample``.
         """
 
-    def surprises(self, chain: Any) -> list[Floats]:
-        """Further terms for ``goodness``, of mean zero and unit variance if the model holds."""
+    def timing_terms(self, chain: Model) -> list[Floats]:
+        """Return further terms for the test of goodness, of mean zero and unit variance if the model holds."""
         return []
 
-    def imitation(self, chain: Any, rng: np.random.Generator, count: int) -> Record:
-        """Some ``count`` observations that are typical of the chain."""
+    def imitation(self, chain: Model, rng: np.random.Generator, count: int) -> Record[Model]:
+        """Return some ``count`` observations that are typical of the chain, or else these themselves."""
         return self
 
-    def log_likelihood(self, chain: Any) -> float:
+    def log_likelihood(self, chain: Model) -> float:
         return sum(each.log_likelihood for each in self._filter(chain, range(len(self.parts)), keep=False))
 
-    def log_densities(self, chain: Any) -> Floats:
-        """Of each observation in a sample of the chunks, given those before it."""
-        steps = self._steps(chain)
-        exits = steps.leaves @ steps.one
-        return np.concatenate(
-            [
-                np.log(np.einsum("ik,ik->i", each.weighed(), exits[self.kinds[each.part]]).real) + each.weights.shift
-                for each in self._sample(chain)
-            ]
-        )
-
-    def smoothed(self, chain: Any, traces: range) -> Floats:
-        """The law of the phase just after each observation of these traces, given the whole of its trace."""
-        steps, low, high = self._steps(chain), self.ends[traces.start], self.ends[traces.stop]
-        chunks = [i for i, part in enumerate(self.parts) if low < part.stop and part.start < high]
-        laws = {}
-        for i, each in zip(chunks, self._filter(chain, chunks), strict=True):
-            weighed, kinds = each.weighed(), self.kinds[each.part]
-            laws[i] = np.empty((kinds.size, steps.one.size))
-            for kind in np.unique(kinds):
-                laws[i][kinds == kind] = (weighed[kinds == kind] @ steps.leaves[kind]).real
-        enter, leaves = (np.ascontiguousarray(x, np.result_type(*steps)) for x in (steps.enter, steps.leaves))
-        work, later, weigh = enter[0].copy(), steps.one.copy(), self._weigher(chain)
-        for i in reversed(chunks):
-            (table, row, _), part = weigh(i), self.parts[i]
-            run(
-                "backward",
-                work,
-                later,
-                enter,
-                leaves,
-                steps.one,
-                table,
-                row,
-                self.kinds[part],
-                self.first[part],
-                laws[i],
-            )
-            laws[i] /= laws[i].sum(axis=1, keepdims=True)
-        return np.concatenate(list(laws.values()))[low - self.parts[chunks[0]].start :][: high - low]
-
-    def _sample(self, chain: Any, every: bool = False) -> Iterator[Filtered]:
-        """Evenly spread chunks. The one before each is run too, to lead up to it."""
+    def sample(self, chain: Model, every: bool = False) -> Iterator[Filtered]:
+        """Yield evenly spread chunks. The one before each is filtered too, to lead up to it."""
         stride = 1 if every else max(1, round(self.count / self.most_tested))
         chunks = [i for i in range(len(self.parts)) if i % stride == 0 or (i + 1) % stride == 0]
-        return (each for i, each in zip(chunks, self._filter(chain, chunks), strict=True) if i % stride == 0)
+        return (each for each in self._filter(chain, chunks) if each.number % stride == 0)
 
-    def _filter(self, chain: Any, chunks: Sequence[int], keep: bool = True) -> Iterator[Filtered]:
-        (start, enter, leaves, one), weigh = self._steps(chain), self._weigher(chain)
-        fresh, exits = padded(start @ enter), padded(leaves @ one)
+    def log_densities(self, chain: Model) -> Floats:
+        """Return that of each observation in the sample, given those before it."""
+        steps = self.steps(chain)
+        exits = steps.leaves @ steps.one
+        found = []
+        for each in self.sample(chain):
+            density = np.einsum("ik,ik->i", each.weighed(), exits[self.kinds[each.part]]).real
+            found.append(np.log(density) + each.weights.shift)
+        return np.concatenate(found)
+
+    def smoothed(self, chain: Model, traces: range) -> Floats:
+        """Return the phase's distribution just after each observation of these traces, given the whole of its trace."""
+        steps = self.steps(chain)
+        low = self.ends[traces.start]
+        high = self.ends[traces.stop]
+        chunks = [i for i, part in enumerate(self.parts) if low < part.stop and part.start < high]
+        phases = {each.number: self._phases_after(each, steps) for each in self._filter(chain, chunks)}
+
+        common_type = np.result_type(*steps)
+        enter = np.ascontiguousarray(steps.enter, common_type)
+        leaves = np.ascontiguousarray(steps.leaves, common_type)
+        work = enter[0].copy()
+        later = steps.one.copy()
+        weigh = self.weigher(chain)
+        for i in reversed(chunks):
+            weights = weigh(i)
+            observations = weights.table, weights.row, self.kinds[self.parts[i]], self.first[self.parts[i]]
+            call_compiled("backward", work, later, enter, leaves, steps.one, *observations, phases[i])
+            phases[i] /= phases[i].sum(axis=1, keepdims=True)
+        offset = self.parts[chunks[0]].start
+        return np.concatenate(list(phases.values()))[low - offset : high - offset]
+
+    def _phases_after(self, chunk: Filtered, steps: Steps) -> Floats:
+        weighed = chunk.weighed()
+        kinds = self.kinds[chunk.part]
+        phases = np.empty((kinds.size, steps.one.size))
+        for kind in np.unique(kinds):
+            phases[kinds == kind] = (weighed[kinds == kind] @ steps.leaves[kind]).real
+        return phases
+
+    def _filter(self, chain: Model, chunks: Sequence[int], keep: bool = True) -> Iterator[Filtered]:
+        """Run the forward algorithm over these chunks. Without ``keep``, only the log-likelihoods are filled in."""
+        start, enter, leaves, one = self.steps(chain)
+        weigh = self.weigher(chain)
+        n_modes = enter.shape[1]
+        fresh = padded(start @ enter)
+        exits = padded(leaves @ one)
+        is_real = fresh.dtype == float
         # Complex modes may be far more than the phases, so there the two factors stay apart.
-        step = padded(leaves @ enter, 4) if fresh.dtype == float else padded(np.concatenate([leaves.mT, enter[None]]))
-        law, work, few = aligned(fresh), aligned(fresh), not keep and fresh.dtype == float and enter.shape[1] <= 4
+        step = padded(leaves @ enter, rows=4) if is_real else padded(np.concatenate([leaves.mT, enter[None]]))
+        fits_a_register = not keep and is_real and n_modes <= _MOST_MODES_IN_A_REGISTER
+        current = aligned(fresh)
+        work = aligned(fresh)
         for i in chunks:
-            weights, part = weigh(i), self.parts[i]
-            laws = np.zeros((weights.row.size * keep, fresh.size), dtype=fresh.dtype)
+            weights = weigh(i)
+            part = self.parts[i]
+            predicted = np.zeros((weights.row.size if keep else 0, fresh.size), dtype=fresh.dtype)
             given = fresh, step, exits, weights.table, weights.row, self.kinds[part], self.first[part]
-            value = run("forward_few", law, *given) if few else math.nan
+            value = call_compiled("forward_few", current, *given) if fits_a_register else math.nan
             if math.isnan(value):
-                value = run("forward", law, work, *given, laws)
-            yield Filtered(part, value + weights.shift.sum(), laws[:, : enter.shape[1]], weights)
+                value = call_compiled("forward", current, work, *given, predicted)
+            yield Filtered(i, part, value + weights.shift.sum(), predicted[:, :n_modes], weights)

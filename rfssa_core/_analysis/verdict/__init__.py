@@ -1,1 +1,1 @@
-"""Does the enzyme have memory? ``order`` decides, and ``result`` adds the models and the words."""
+"""Does the enzyme have memory? ``order`` decides, ``assessment`` adds the models, and ``wording`` explains both."""

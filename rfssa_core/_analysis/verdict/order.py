@@ -2,111 +2,172 @@
 
 Each explanation predicts something of its own. Molecules that differ show between traces, and not within. Drift is a
 smooth or monotone trend, which survives a shuffle within short blocks. Memory is what is left.
+
+The p-values are named by what a small one shows:
+
+    molecules_differ    the traces at one substrate level differ in speed
+    alternation         neighbouring dwells correlate negatively
+    order               nearby dwells correlate positively
+    slope, blocks       the means of blocks of dwells rise or fall; they differ
+    beyond_a_trend      those means differ by more than a cubic or a monotone trend explains
+    within_blocks       nearby dwells correlate even within the blocks
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from rfssa_core._analysis.dwell_times import is_sorted
-from rfssa_core._analysis.statistics.shuffles import Shuffler, centred_ranks, chance_of, has_an_order
-from rfssa_core._base.checks import Floats
+from rfssa_core._analysis.statistics.shuffles import (
+    AT_LAG_1,
+    OVER_LAGS,
+    Shuffler,
+    centred_ranks,
+    has_an_order,
+    p_value,
+)
+from rfssa_core._base.arrays import TINY, Floats
 
-LEVEL = 0.005  # of each test
-LARGEST_RULED_OUT = 0.1  # "no memory" must exclude correlations from here up
-_SHUFFLES, _LAGS = 999, 10
+SIGNIFICANCE = 0.005  # This is the level of each test. There are several, and together they must seldom err.
+_LARGEST_RULED_OUT = 0.1  # "No memory" must exclude correlations from here up.
+_FEWEST_FOR_DRIFT = 200  # In a shorter record, one slow stretch looks just like a trend.
+_SHUFFLES = 999
+_LAGS = 10
+
+# A trace is cut into blocks of at least so many dwells, and into at most so many blocks.
+_SHORTEST_BLOCK = 25
+_MOST_BLOCKS = 16
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """``p`` holds the p-values. ``correlation`` is that of neighbouring ranks, and ``bound`` its upper limit."""
-
     outcome: str
     p: dict[str, float]
-    correlation: float = math.nan
-    bound: float = math.nan
-    slowing: float = math.nan  # the last quarter of the traces over the first
+    correlation: float = math.nan  # This is that of neighbouring ranks.
+    bound: float = math.nan  # Larger correlations than this are ruled out.
+    slowing: float = math.nan  # This is the mean dwell in the traces' last quarters, over that in their first.
     is_sorted: bool = False
 
 
-def _scores(times: Floats) -> Floats:
+class _Trends(NamedTuple):
+    p_slope: float
+    p_blocks: float
+    p_beyond_a_trend: float
+    inflation: float  # This is the variance of the blocks' means, over what it would be by chance.
+
+
+def judge(groups: Sequence[Sequence[Floats]], seed: int) -> Evidence:
+    """Decide the outcome. ``groups`` holds the traces at each substrate level."""
+    traces = [trace for group in groups for trace in group if has_an_order(trace)]
+    if any(map(is_sorted, traces)):
+        return Evidence("inconclusive", {}, is_sorted=True)
+    p = {"molecules_differ": _p_traces_alike(groups)}
+    if not traces:
+        return Evidence("molecules_differ" if p["molecules_differ"] <= SIGNIFICANCE else "inconclusive", p)
+
+    rng = np.random.default_rng(seed)
+    scores = [_rank_scores(trace) for trace in traces]
+    blocks = [min(max(trace.size // _SHORTEST_BLOCK, 1), _MOST_BLOCKS) for trace in traces]
+    shuffler = Shuffler(scores, _LAGS)
+    observed = np.array(shuffler.correlations())
+    null = shuffler.shuffled(rng, _SHUFFLES)
+    trends = _test_trends(scores, blocks)
+    p["alternation"] = p_value(-observed[AT_LAG_1], -null[:, AT_LAG_1])
+    p["order"] = p_value(observed[OVER_LAGS], null[:, OVER_LAGS])
+    p["slope"] = trends.p_slope
+    p["blocks"] = trends.p_blocks
+    p["beyond_a_trend"] = trends.p_beyond_a_trend
+    excess = observed - null.mean(axis=0)
+    bound = float(np.max(excess.clip(0) + 1.96 * null.std(axis=0)))
+
+    if p["alternation"] <= SIGNIFICANCE:
+        outcome = "alternation"
+    elif min(p["order"], p["slope"], p["blocks"]) <= SIGNIFICANCE:
+        within_blocks = Shuffler(scores, _LAGS, blocks).shuffled(rng, _SHUFFLES)
+        p["within_blocks"] = p_value(observed[OVER_LAGS], within_blocks[:, OVER_LAGS])
+        outcome = _memory_or_drift(p, n_dwells=sum(map(len, traces)))
+        if outcome == "memory":  # Memory makes the traces' means scatter more.
+            p["molecules_differ"] = _p_traces_alike(groups, inflation=max(trends.inflation, 1))
+    elif p["molecules_differ"] <= SIGNIFICANCE:
+        outcome = "molecules_differ"
+    elif bound <= _LARGEST_RULED_OUT:
+        outcome = "no_memory"
+    else:
+        outcome = "inconclusive"
+    return Evidence(outcome, p, correlation=float(excess[AT_LAG_1]), bound=bound, slowing=_slowing(traces))
+
+
+def _memory_or_drift(p: dict[str, float], n_dwells: int) -> str:
+    is_more_than_a_trend = min(p["within_blocks"], p["beyond_a_trend"]) <= SIGNIFICANCE
+    shows_no_trend = min(p["slope"], p["blocks"]) > 2 * SIGNIFICANCE
+    if is_more_than_a_trend or (p["order"] <= SIGNIFICANCE and shows_no_trend):
+        return "memory"
+    return "drift" if n_dwells >= _FEWEST_FOR_DRIFT else "inconclusive"
+
+
+def _rank_scores(times: Floats) -> Floats:
     ranks = centred_ranks(times)
     return ranks / ranks.std()
 
 
-def _trends(traces: Sequence[Floats], blocks: Sequence[int]) -> tuple[float, float, float, float]:
-    """The p-values of: no slope in the blocks' means; no differences; none beyond a cubic or monotone trend.
-
-    Last comes the variance of those means, over what it would be by chance.
-    """
+def _test_trends(traces: Sequence[Floats], blocks: Sequence[int]) -> _Trends:
+    """Analyse the variance of the blocks' means. Each variable below is a sum of squares."""
     from scipy import optimize, stats
 
-    slope = spread = cubic = monotone = within = 0.0
+    within_blocks = between_blocks = along_slope = off_cubic = off_monotone = 0.0
     for trace, count in zip(traces, blocks, strict=True):
         parts = np.array_split(trace, count)
-        means, sizes = np.array([part.mean() for part in parts]), np.array([part.size for part in parts])
-        within += sum(part.size * part.var() for part in parts)
-        spread += sizes @ means**2
-        if count > 1:
-            x = np.linspace(-1, 1, count)
-            slope += (sizes @ (x * means)) ** 2 / (sizes @ x**2)
-            fitted = np.polyval(np.polyfit(x, means, min(3, count - 1), w=np.sqrt(sizes)), x)
-            cubic += sizes @ (means - fitted) ** 2
-            fits = (optimize.isotonic_regression(means, weights=sizes, increasing=up).x for up in (True, False))
-            monotone += min(sizes @ (means - fit) ** 2 for fit in fits)
-    counts, dwells = np.array(blocks), sum(map(len, traces))
+        means = np.array([part.mean() for part in parts])
+        sizes = np.array([part.size for part in parts])
+        within_blocks += sum(part.size * part.var() for part in parts)
+        between_blocks += sizes @ means**2
+        if count == 1:
+            continue
+        x = np.linspace(-1, 1, count)
+        along_slope += (sizes @ (x * means)) ** 2 / (sizes @ x**2)
+        cubic = np.polyval(np.polyfit(x, means, min(3, count - 1), w=np.sqrt(sizes)), x)
+        off_cubic += sizes @ (means - cubic) ** 2
+        rising = optimize.isotonic_regression(means, weights=sizes, increasing=True).x
+        falling = optimize.isotonic_regression(means, weights=sizes, increasing=False).x
+        off_monotone += min(sizes @ (means - rising) ** 2, sizes @ (means - falling) ** 2)
 
-    def chance(squares: float, freedom: Any) -> float:
-        spare = dwells - counts.sum()
-        return float(stats.f.sf(squares / freedom / (within / spare + 1e-300), freedom, spare)) if freedom else 1.0
+    counts = np.array(blocks)
+    freedom_within = sum(map(len, traces)) - counts.sum()
 
-    rough = max(chance(cubic, np.sum((counts - 4).clip(0))), chance(monotone, np.sum((counts - 2).clip(0))))
-    freedom = np.sum(counts - 1)
-    return chance(slope, np.sum(counts > 1)), chance(spread, freedom), rough, spread / max(freedom, 1)
+    def f_test(squares: float, freedom: int) -> float:
+        if not freedom:
+            return 1.0
+        return float(stats.f.sf(squares / freedom / (within_blocks / freedom_within + TINY), freedom, freedom_within))
+
+    freedom_between = np.sum(counts - 1)
+    p_cubic = f_test(off_cubic, np.sum((counts - 4).clip(0)))
+    p_monotone = f_test(off_monotone, np.sum((counts - 2).clip(0)))
+    return _Trends(
+        p_slope=f_test(along_slope, int(np.count_nonzero(counts > 1))),
+        p_blocks=f_test(between_blocks, freedom_between),
+        p_beyond_a_trend=max(p_cubic, p_monotone),
+        inflation=between_blocks / max(freedom_between, 1),
+    )
 
 
-def _between(groups: Sequence[Sequence[Floats]], inflation: float = 1.0) -> float:
-    """Kruskal and Wallis's test that the traces at each substrate level are alike."""
+def _p_traces_alike(groups: Sequence[Sequence[Floats]], inflation: float = 1.0) -> float:
+    """Apply Kruskal and Wallis's test that the traces at each substrate level are alike."""
     from scipy import stats
 
-    groups = [group for group in groups if len(group) > 1 and np.ptp(np.concatenate(group)) > 0]
-    total = sum(stats.kruskal(*group).statistic for group in groups)
-    return float(stats.chi2.sf(total / inflation, sum(len(group) - 1 for group in groups))) if groups else 1.0
+    comparable = [group for group in groups if len(group) > 1 and np.ptp(np.concatenate(group)) > 0]
+    if not comparable:
+        return 1.0
+    statistic = sum(stats.kruskal(*group).statistic for group in comparable)
+    return float(stats.chi2.sf(statistic / inflation, sum(len(group) - 1 for group in comparable)))
 
 
-def judge(groups: Sequence[Sequence[Floats]], seed: int) -> Evidence:
-    """``groups`` holds the traces at each substrate level."""
-    raw = [trace for group in groups for trace in group if has_an_order(trace)]
-    if any(map(is_sorted, raw)):
-        return Evidence("inconclusive", {}, is_sorted=True)
-    p = {"molecules_differ": _between(groups)}
-    if not raw:
-        return Evidence("molecules_differ" if p["molecules_differ"] <= LEVEL else "inconclusive", p)
-    traces, rng = [_scores(trace) for trace in raw], np.random.default_rng(seed)
-    blocks = [min(max(trace.size // 25, 1), 16) for trace in traces]
-    whole = Shuffler(traces, _LAGS)
-    observed, null = np.array(whole.statistics()), whole.null(rng, _SHUFFLES)
-    excess = observed - null.mean(axis=0)
-    p |= {"alternation": chance_of(-observed[0], -null[:, 0]), "order": chance_of(observed[1], null[:, 1])}
-    p["slope"], p["blocks"], p["beyond_a_trend"], inflation = _trends(traces, blocks)
-    bound = float(np.max(excess.clip(0) + 1.96 * null.std(axis=0)))
-    if p["alternation"] <= LEVEL:
-        outcome = "alternation"
-    elif min(p["order"], p["slope"], p["blocks"]) <= LEVEL:
-        p["within_blocks"] = chance_of(observed[1], Shuffler(traces, _LAGS, blocks).null(rng, _SHUFFLES)[:, 1])
-        trend, remembers = min(p["slope"], p["blocks"]), min(p["within_blocks"], p["beyond_a_trend"])
-        if remembers <= LEVEL or (p["order"] <= LEVEL and trend > 2 * LEVEL):
-            outcome, p["molecules_differ"] = "memory", _between(groups, max(inflation, 1))
-        else:  # in a short record, one slow spell looks just like a trend
-            outcome = "drift" if sum(map(len, traces)) >= 200 else "inconclusive"
-    elif p["molecules_differ"] <= LEVEL:
-        outcome = "molecules_differ"
-    else:
-        outcome = "no_memory" if bound <= LARGEST_RULED_OUT else "inconclusive"
-    quarters = np.array([[part.mean() for part in np.array_split(t, 4)[::3]] for t in raw if t.size > 3] or [[1, 1]])
-    return Evidence(
-        outcome, p, float(excess[0]), bound, float(quarters[:, 1].sum() / (quarters[:, 0].sum() or math.nan))
-    )
+def _slowing(traces: Sequence[Floats]) -> float:
+    quarters = [np.array_split(trace, 4) for trace in traces if trace.size >= 4]
+    if not quarters:
+        return 1.0
+    first = np.sum([each[0].mean() for each in quarters])
+    last = np.sum([each[-1].mean() for each in quarters])
+    return float(last / (first or math.nan))

@@ -1,350 +1,498 @@
-"""Gillespie's direct method, for any model of c. Use it for small networks, one run at a time.
+"""Gillespie's direct method, for any model of c. It suits small networks, one run at a time.
 
-The propensities are ``a0``, ``a1``, …. With constant rates, every leg ends in a firing. Three things can end it sooner:
+1. Draw the wait from the sum of the propensities ``a0``, ``a1``, …. A hazard that varies during the wait is bounded,
+   perhaps only over a window of time, and the wait is drawn from its upper bound.
+2. Let anything that comes sooner end the step: a rate's own clock, a jump of a rate, or a check of the events.
+   ``ended_by`` says which it is.
+3. Record the state at the output times that the wait passes.
+4. Handle a jump. Accept a candidate in proportion to the true hazard, which is thinning.
+5. Move the rates that change at every event, weigh the reactions with the new values, and fire one.
 
-- *Thinning.* A hazard that varies during the wait is bounded, perhaps only over a window of time. A candidate is drawn
-  from the upper bound, and accepted in proportion to the hazard itself.
-- *Clocks.* A rate may time its own reactions. The other reactions form the *pool*.
-- *Alarms.* A process in time jumps, or the events are due for a look.
-
-``source`` says which of these ends the leg.
+With constant rates, steps 2 and 4 are empty. The method is Gillespie's (J. Phys. Chem. 81, 2340, 1977). Step 5 is that
+of Lee's paper, and thinning is Lewis and Shedler's (Naval Res. Logist. Q. 26, 403, 1979).
 """
 
 from collections.abc import Iterable
 
 from rfssa_core._engine.plan import Plan
-from rfssa_core._engine.slots import rates_in, reads_time
-from rfssa_core._model.rates.base import Code
+from rfssa_core._engine.slots import rates_in
+from rfssa_core._model.expressions import reads_time
+from rfssa_core._model.rates.code import Code
 from rfssa_core._numerics import batches
 
-from .one_run import END_RUN, OneRunWriter, fault
-from .scope import draw_uniform, probed
-from .source import block, fill, joined, lines, running_sums, switch
+from .one_run import END_RUN, MethodParts, OneRunWriter, stop_if
+from .scope import Selector, draw_uniform, expected, probed
+from .source import block, fill, joined, lines, only_if, running_sums, switch
 from .writer import Loop, next_cache_line
 
-_MOST_HELD = 24  # about as many as there are registers
+# A state of up to this many numbers is held in local variables. That is about as many as there are registers.
+_MOST_LOCAL = 24
 
-_LEG = """\
-if unread == 0:
+# Tests of signs are joined without branches, in groups of this many, since Python's compiler recurses on a chain.
+_TESTS_PER_GROUP = 50
+
+# A window doubles whenever a wait outlasts it, and shrinks by this factor whenever the hazard must be evaluated. So
+# both stay rare.
+_WINDOW_SHRINKAGE = 0.9
+
+# The smallest window is stepped over if only its bounds are undefined, as at a jump. So many in a row are a fault.
+_MOST_UNBOUNDED_STEPS = 8
+
+Values = dict[int, str]  # This holds the source of some number for each of some reactions.
+
+_STEP = """\
+if left_in_batch == 0:
     rarely()
-    batches.draw(stream, state, EXPONENTIALS, 1, {uniforms})
-    unread = batches.SIZE
-unread -= 1
+    batches.draw(stream, state, EXPONENTIALS, 1, {uniform_rows})
+    left_in_batch = batches.SIZE
+left_in_batch -= 1
 
-# 1. How long is the wait?
-{propose}
-{clocks}
+# 1. Draw the wait.
+{draw_wait}
+
+# 2. Let anything that comes sooner end the step.
+{run_clocks}
 phase = WAITING
 tau += step
 now = t + tau
-{alarms}
+{stop_when_due}
 
-# 2. Record the state at the output times that the wait passes.
-if source == STOP or now > pause:
+# 3. Record the state at the output times that the wait passes.
+if ended_by == STOP or now > next_pause:
     rarely()
-    if source == STOP or now > stop:
-        tau, now, source = max(stop - t, 0.0), stop, STOP
-    while grid[cursor.point] < now or (grid[cursor.point] == now and source == STOP):
+    if ended_by == STOP or now > stop:
+        tau = max(stop - t, 0.0)
+        now = stop
+        ended_by = STOP
+    while grid[cursor.point] < now or (grid[cursor.point] == now and ended_by == STOP):
         at = grid[cursor.point]
         {record}
-    pause = min(grid[cursor.point], stop)
-    if source == STOP:
+    next_pause = min(grid[cursor.point], stop)
+    if ended_by == STOP:
         {end_run}
-{ring}
-{accept}
 
-# 3. Move the clock and the rates, and fire one reaction.
-{move}
-t, wait, tau, phase = t + tau, wait + tau, 0.0, JUST_FIRED
-{nothing_fires}
-{choice}
+# 4. Handle a jump, or decide on a candidate.
+{handle_due}
+{thin}
+
+# 5. Move the rates and the time, and fire one reaction.
+{move_rates}
+t += tau
+wait += tau
+tau = 0.0
+phase = JUST_FIRED
+{nothing_can_fire}
+{draw_choice}
 pick = choice * total
 {fire}"""
 
-_NOT_PAST_STOP = "if step > remaining:\n    step, source = remaining, STOP"
+_START_RUN = """\
+batches.open_streams(stream, rng)
+left_in_batch = 0
+wait = 0.0
+window = 1.0
+next_pause = min(grid[0], stop)"""
 
-# A branch, where min() would make each leg wait for the time at which the last one ended.
+_NOT_PAST_STOP = """\
+if step > remaining:
+    step = remaining
+    ended_by = STOP"""
+
+# This is a branch, because min() would make each step wait for the time at which the last one ended.
 _OPEN_WINDOW = """\
-reach = window
+length = window
 if remaining < window:
     rarely()
-    reach = remaining
-tau_end = tau + reach
+    length = remaining
+tau_end = tau + length
 span = min(t + tau, stop), min(t + tau_end, stop)"""
 
-# A window is halved until it suits. The smallest is stepped over if only the bounds are undefined, as at a jump.
+# A window is halved until it suits. The first test is a quick one that most windows pass.
 _FIT_WINDOW = """\
-if dip >= 0.0 and (high - low) * reach <= intervals.MOST_WASTED:
-    cursor.blind_legs = 0
+if deficit >= 0.0 and (high - low) * length <= intervals.MOST_WASTED:
+    cursor.unbounded_steps = 0
 else:
     rarely()
-    {look}
-    if not (intervals.suits_thinning(low, high, dip, reach) or intervals.too_short(reach, span[0])):
-        window = 0.5 * reach
+    {check_hazards}
+    if not (intervals.suits_thinning(low, high, deficit, length) or intervals.too_short(length, span[0])):
+        window = 0.5 * length
         continue
-    cursor.blind_legs = 0 if high < math.inf else cursor.blind_legs + 1
-    {no_bound}
-    if cursor.blind_legs:
+    cursor.unbounded_steps = 0 if high < math.inf else cursor.unbounded_steps + 1
+    {require_bound}
+    if cursor.unbounded_steps:
         high = 0.0"""
 
 _CLOSE_WINDOW = """\
-if step > reach:
+if step > length:
     rarely()
-    step, source = reach, STOP
-    if reach < remaining:
-        source, window = NOBODY, 2.0 * window"""
+    step = length
+    ended_by = STOP
+    if length < remaining:
+        ended_by = NOTHING
+        window *= 2.0"""
 
-ALARM = """\
+STOP_WHEN_DUE = """\
 if {due} <= now:
     rarely()
-    tau, now, source = max({due} - t, 0.0), {due}, {who}"""
+    tau = max({due} - t, 0.0)
+    now = {due}
+    ended_by = {cause}"""
 
-# Looking at a process redraws its future, so the rest of the leg is given up. All that it showed was that
-# nothing happened before the look.
-_REWIND = "tau, source = max(at - t, 0.0), NOBODY\nbreak"
+# Observing a process redraws its future, so the rest of the step is given up. All that the step has shown is that
+# nothing happened before the observation.
+_END_STEP_HERE = """\
+tau = max(at - t, 0.0)
+ended_by = NOTHING
+break"""
 
 
 class DirectWriter(OneRunWriter):
+    """The direct method.
+
+    Attributes
+    ----------
+    thinned
+        The reactions whose hazard is only bounded during a wait.
+    timed
+        Those among them whose hazard follows time alone, and no kernel.
+    has_window
+        Whether any bound holds only for a while.
+    clocks, with_due
+        The rates that time their own reactions, and those that keep a time at which they are due.
+    local_places
+        The places that are held in variables, since LLVM would read the state from memory after every call.
+    """
+
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        pools = {j: reaction.pool for j, reaction in self.reactions.items()}
-        # Reactions whose hazard is only bounded, to be thinned; and those among them that follow time alone.
-        self.bounded = [j for j, pool in pools.items() if reads_time(pool) or plan.any_rate(pool, lambda c: c.bounds)]
-        self.timed = [j for j in self.bounded if not plan.any_rate(pools[j], lambda c: c.bounds and c.random)]
-        self.windowed = any(reads_time(pool) or plan.any_rate(pool, lambda c: c.widens) for pool in pools.values())
-        self.thinned_rates = set().union(*(rates_in(pools[j]) for j in self.bounded))
-        self.clocks = [k for k, rate in enumerate(plan.rates) if rate.code.clock]
-        self.alarms = [k for k, rate in enumerate(plan.rates) if rate.code.ring]
-        # A thinning level below the lower bound is uniform there, and can pick the reaction too.
-        self.reuses_level = bool(self.bounded) and not self.clocks
-        # A small state stays in variables: LLVM would read it from memory after every call. Functions need the array.
-        places = [*range(plan.species), *(rate.places[key] for rate in plan.rates for key in ("c", *rate.code.state))]
-        self.held = places if len(places) <= _MOST_HELD and not (plan.events or plan.forms) else []
-        self.scope.variable = lambda place: plan.names[place] if place in self.held else self.in_state(place)
-        self.batch, self.uniforms = next_cache_line(len(plan.names)), 0
+        self.thinned = []
+        self.timed = []
+        self.has_window = False
+        for j, reaction in self.reactions.items():
+            if reads_time(reaction.base) or plan.any_rate(reaction.base, lambda code: code.is_thinned):
+                self.thinned.append(j)
+                if not plan.any_rate(reaction.base, lambda code: code.is_thinned and code.is_random):
+                    self.timed.append(j)
+            if reads_time(reaction.base) or plan.any_rate(reaction.base, lambda code: code.thinning.needs_window):
+                self.has_window = True
+        self.thinned_rates = set().union(*(rates_in(self.reactions[j].base) for j in self.thinned))
+        self.clocks = [k for k, rate in enumerate(plan.rates) if rate.code.has_clock]
+        self.with_due = [k for k, rate in enumerate(plan.rates) if rate.code.when_due]
 
-    def each_species(self, statement: str, count: str = "state[i]") -> str:
-        if not self.held:
-            return super().each_species(statement)
-        return lines(statement.format(i=i, count=self.plan.names[i]) for i in range(self.plan.species))
+        # A thinning level that falls below the lower bound is uniform there, so it can pick the reaction too.
+        self.reuses_level = bool(self.thinned) and not self.clocks
 
-    def _drawn_ahead(self, name: str) -> str:
-        """A uniform number that every leg needs has a row of its own in the batch."""
-        self.uniforms += 1
-        row = self.named(f"uniforms{self.uniforms}", self.batch + self.uniforms * batches.SIZE)
-        return f"{name} = state[np.uint64({row} + unread)]"
+        self.local_places = self._choose_local_places()
+        self.scope.variable = self._variable
+        self._batch_place = next_cache_line(len(plan.state_names))
+        self._uniform_rows = 0
 
-    def _candidate(self, hazard: str) -> str:
-        row = self.named("exponentials", self.batch)
-        return f"step, source = state[np.uint64({row} + unread)] / abs({hazard}), POOL"
-
-    def _may_be_negative(self, j: int) -> bool:
-        reaction = self.reactions[j]
-        return not reaction.mass_action or self.plan.any_rate(reaction.pool, lambda code: not code.random)
-
-    def _fault(self, status: str, condition: str, values: dict[int, str]) -> str:
-        return fault(status, condition, *(f"{self.in_state(self.plan.suspects[j])} = {x}" for j, x in values.items()))
-
-    def _check(self, values: dict[int, str], total: str) -> str:
-        tests = [f"({total} < math.inf)", *(f"({x} >= 0.0)" for j, x in values.items() if self._may_be_negative(j))]
-        groups = " and ".join(" & ".join(tests[i : i + 50]) for i in range(0, len(tests), 50))
-        return self._fault("BAD_PROPENSITY", f"not ({groups})", values) if values else ""
-
-    def _check_rate(self, k: int, condition: str) -> str:
-        return fault("BAD_RATE", self.scope.fragment(k, condition), f"cursor.culprit = {k}")
-
-    def _propose(self) -> str:
-        """Set ``step`` and ``source``: the pool proposes its next event."""
-        steady = _propensities(j for j in self.reactions if j not in self.bounded)
-        known = lines(
-            "remaining = max(stop - t - tau, 0.0)" if self.windowed or self.clocks else "",
-            (f"a{j} = {self.scope.value(self.reactions[j].pool, lambda code: code.mean)}" for j in steady),
-            f"total = {joined(steady.values())}" if self.bounded else running_sums(len(steady)),
-            self._check(steady, "total"),
+    def write(self) -> Loop:
+        # The parts take their rows of the batch in this order.
+        step_parts = {
+            "draw_wait": self._draw_wait(),
+            "run_clocks": self.run_clocks(),
+            "stop_when_due": self._stop_when_due(),
+            "record": lines(self.record_on_grid(), only_if(self.recording_redraws(), _END_STEP_HERE)),
+            "end_run": END_RUN,
+            "handle_due": self.handle_due(),
+            "thin": self._thin(),
+            "move_rates": self._move_rates(),
+            "nothing_can_fire": self._skip_if_nothing_can_fire(),
+            "draw_choice": "" if self.reuses_level else self.take_uniform("choice"),
+            "fire": self.choose_and_fire(),
+        }
+        homes = {name: f"cursor.{name}" for name in ("wait", "window", "left_in_batch")}
+        homes |= {self.plan.state_names[place]: self.in_state(place) for place in self.local_places}
+        load = [f"{name} = {home}" for name, home in homes.items()]
+        parts = MethodParts(
+            resume=lines(self.resume(), load, "next_pause = min(grid[cursor.point], stop)"),
+            start=_START_RUN,
+            step=fill(_STEP, uniform_rows=self._uniform_rows, **step_parts),
+            log_rates=lines(self.record_rates(), self.log_molecule()),
+            after_firing=self.after_firing(),
+            log_wait="out_times[column] = wait\nwait = 0.0",
+            suspend=lines(f"{home} = {name}" for name, home in homes.items()),
+            n_reactions=str(len(self.reactions)),
         )
-        if not self.bounded:
-            return lines(known, self._candidate("total"))
-        highs = {j: f"bounds{j}[1]" for j in self.bounded}
-        if not self.windowed:
-            no_bound = self._fault("NO_BOUND", "not high < math.inf", highs)
-            return lines(known, self._bounds(highs), no_bound, self._candidate("high"))
-        timed = _propensities(self.timed)
-        look = block(
-            "if not (dip >= 0.0 and high < math.inf):",
-            "at = span[0]",
-            (f"a{j} = {self.scope.value(self.reactions[j].pool, _at_start_of_window)}" for j in timed),
-            self._check(timed, joined(timed.values())),
-        )
-        dip = "dip = " + joined(f"min(bounds{j}[0], 0.0)" for j in timed)
-        no_bound = self._fault("NO_BOUND", "high == math.inf or cursor.blind_legs > 8", highs)
-        fit = fill(_FIT_WINDOW, look=look, no_bound=no_bound)
-        return lines(known, _OPEN_WINDOW, self._bounds(highs), dip, fit, self._candidate("high"), _CLOSE_WINDOW)
+        state_size = self._batch_place + (1 + self._uniform_rows) * batches.SIZE
+        return Loop(self.frame(parts), state_size, stream_words=batches.WORDS)
 
-    def _bounds(self, highs: dict[int, str]) -> str:
-        """Set ``low`` and ``high``, between which the pool's hazard lies."""
-        parts, lows = [self.scope.hooks(lambda code: code.bounds_alone or code.bounds, self.thinned_rates)], []
+    # Step 1 draws the wait, and sets ``step`` and ``ended_by``.
+
+    def _draw_wait(self) -> str:
+        steady = _propensities(j for j in self.reactions if j not in self.thinned)
+        steady_part = lines(
+            only_if(self.has_window or self.clocks, "remaining = max(stop - t - tau, 0.0)"),
+            self._evaluate(steady, expected),
+            f"total = {joined(steady.values())}" if self.thinned else running_sums(len(steady)),
+            self.require_valid(steady, "total"),
+        )
+        if not self.thinned:
+            return lines(steady_part, self._exponential_wait("total"))
+        if not self.has_window:
+            require_bound = self.fault("not high < math.inf", "NO_BOUND", self._upper_bounds())
+            return lines(steady_part, self._bound_hazard(), require_bound, self._exponential_wait("high"))
+        return lines(
+            steady_part,
+            _OPEN_WINDOW,
+            self._bound_hazard(),
+            self._fit_window(),
+            self._exponential_wait("high"),
+            _CLOSE_WINDOW,
+        )
+
+    def _exponential_wait(self, hazard: str) -> str:
+        row = self.define("exponentials", self._batch_place)
+        # With abs, a hazard of -0.0 gives an infinite wait, as zero does.
+        return f"step = state[np.uint64({row} + left_in_batch)] / abs({hazard})\nended_by = MAIN_CLOCK"
+
+    def _upper_bounds(self) -> Values:
+        return {j: f"bounds{j}[1]" for j in self.thinned}
+
+    def _bound_hazard(self) -> str:
+        """Set ``low`` and ``high``, between which the hazard of the main clock lies."""
+
+        def rate_bounds(code: Code) -> str:
+            return code.thinning.bounds_for_one_run or code.thinning.bounds
+
+        parts = [self.scope.fragments(rate_bounds, self.thinned_rates)]
+        lows = []
+        highs = self._upper_bounds()
         for j, high in highs.items():
-            pool = self.reactions[j].pool or 0.0
+            base = self.reactions[j].base or 0.0
             if self._may_be_negative(j):
-                parts += self.scope.bounds(pool, f"bounds{j}")
-                parts += [self._fault("BAD_PROPENSITY", f"{high} < 0.0", {j: high})] * (j not in self.timed)
+                parts += self.scope.bounds(base, f"bounds{j}")
+                if j not in self.timed:  # For a timed one, the window may only be too long.
+                    parts.append(self.fault(f"{high} < 0.0", "BAD_PROPENSITY", {j: high}))
                 lows.append(f"max(bounds{j}[0], 0.0)")
-            else:  # it rises with its rate
-                least = self.scope.value(pool, lambda _: "$range[0]")
-                most = self.scope.value(pool, lambda _: "$range[1]")
-                parts.append(f"bounds{j} = {least}, {most}")
+            else:  # Mass action rises with its rate.
+                least = self.scope.value(base, lambda _: "$range[0]")
+                greatest = self.scope.value(base, lambda _: "$range[1]")
+                parts.append(f"bounds{j} = {least}, {greatest}")
                 lows.append(f"bounds{j}[0]")
         return lines(parts, f"low = total + {joined(lows)}", f"high = total + {joined(highs.values())}")
 
-    def _slopes(self, k: int) -> dict[int, str]:
-        return {j: f"slope{j}_{k}" for j, reaction in self.reactions.items() if k in reaction.slopes}
+    def _fit_window(self) -> str:
+        """Halve a window whose bounds are loose. If they are negative or undefined, first check the hazards."""
 
-    def _run_clocks(self) -> str:
-        """Let each rate that has a clock shorten the leg."""
-        parts = [_NOT_PAST_STOP] if self.clocks and not self.windowed else []
+        def at_start_of_window(code: Code) -> str:
+            return code.value if code.is_thinned else code.move.mean
+
+        timed = _propensities(self.timed)
+        check_hazards = block(
+            "if not (deficit >= 0.0 and high < math.inf):",
+            "at = span[0]",
+            self._evaluate(timed, at_start_of_window),
+            self.require_valid(timed, joined(timed.values())),
+        )
+        has_no_bound = f"high == math.inf or cursor.unbounded_steps > {_MOST_UNBOUNDED_STEPS}"
+        require_bound = self.fault(has_no_bound, "NO_BOUND", self._upper_bounds())
+        deficit = joined(f"min(bounds{j}[0], 0.0)" for j in timed)
+        return lines(
+            f"deficit = {deficit}", fill(_FIT_WINDOW, check_hazards=check_hazards, require_bound=require_bound)
+        )
+
+    # Step 2 lets anything that comes sooner end the step.
+
+    def run_clocks(self) -> str:
+        """Let each rate that has a clock shorten the step."""
+        parts = [only_if(self.clocks and not self.has_window, _NOT_PAST_STOP)]
         for k in self.clocks:
             slopes = self._slopes(k)
-            parts += [f"{name} = {self.scope.value(self.reactions[j].slopes[k])}" for j, name in slopes.items()]
-            parts += [f"rate{k}_h = {joined(slopes.values())}", self._check(slopes, f"rate{k}_h")]
-        parts.append(block("if phase == JUST_FIRED:", self.scope.hooks(lambda code: code.begin)))
+            for j, name in slopes.items():
+                parts.append(f"{name} = {self.scope.value(self.reactions[j].slopes[k])}")
+            parts.append(f"rate{k}_h = {joined(slopes.values())}")
+            parts.append(self.require_valid(slopes, f"rate{k}_h"))
+        parts.append(block("if phase == JUST_FIRED:", self.scope.fragments(lambda code: code.clock.after_event)))
         for k in self.clocks:
-            parts += [self.scope.hooks(lambda code: code.clock, [k]), self._check_rate(k, "math.isnan(step)")]
+            parts.append(self.scope.fragments(lambda code: code.clock.propose, [k]))
+            parts.append(self._rate_fault(k, "math.isnan(step)"))
         return lines(parts)
 
-    def _alarm_clocks(self) -> str:
+    def due_times(self) -> str:
+        """End the step at the first time at which a rate or the events are due."""
+        rates = self.scope.fragments(lambda _: STOP_WHEN_DUE.format(due="$due", cause="$me"), self.with_due)
+        return lines(rates, only_if(self.plan.events, STOP_WHEN_DUE.format(due="cursor.events_due", cause="EVENTS")))
+
+    def _stop_when_due(self) -> str:
+        due_times = self.due_times()
+        # Rounding may have left ``now`` just short of the stop, and so of something that is due there.
+        may_have_stopped = self.has_window or self.clocks
+        return lines(only_if(due_times and may_have_stopped, block("if ended_by == STOP:", "now = stop")), due_times)
+
+    # Step 3 needs only the writer's ``record_on_grid``, and this.
+
+    def recording_redraws(self) -> bool:
+        """Return whether recording a rate redraws its future."""
+        return any(rate.code.clock.observe for rate in self.plan.rates)
+
+    # Step 4 handles a jump, or decides on a candidate.
+
+    def handle_due(self) -> str:
+        def handle(code: Code) -> str:
+            return block(
+                "if ended_by == $me:",
+                "rarely()",
+                only_if(self.plan.goal, "cursor.events_now = now"),  # Only a goal may read the rate.
+                code.when_due,
+                only_if(not code.has_clock, "continue"),
+            )
+
+        may_end_in_nothing = self.has_window or self.clocks or self.recording_redraws()
         return lines(
-            self.scope.hooks(lambda _: ALARM.format(due="$due", who="$me"), self.alarms),
-            ALARM.format(due="cursor.calendar_due", who="CALENDAR") if self.plan.events else "",
+            self.scope.fragments(handle, self.with_due),
+            only_if(self.plan.events, block("if ended_by == EVENTS:", "cursor.events_now = now", "continue")),
+            only_if(may_end_in_nothing, block("if ended_by == NOTHING:", "continue")),
         )
 
-    def _set_alarms(self) -> str:
-        """End the leg at the first change of a process in time."""
-        alarms = self._alarm_clocks()
-        return lines("if source == STOP:\n    now = stop" if alarms and (self.windowed or self.clocks) else "", alarms)
-
-    def _ring(self) -> str:
-        def ring(code: Code) -> str:
-            watched = "cursor.calendar_now = now" if self.plan.goal else ""  # only a goal may read the rate
-            return block("if source == $me:", "rarely()", watched, code.ring, "" if code.clock else "continue")
-
-        calendar = block("if source == CALENDAR:", "cursor.calendar_now = now", "continue")
-        passed = block("if source == NOBODY:", "continue") if self.windowed or self.clocks or self.looks_ahead() else ""
-        return lines(self.scope.hooks(ring, self.alarms), calendar if self.plan.events else "", passed)
-
-    def _accept(self) -> str:
-        """Thinning. A candidate below the lower bound is accepted without a look at the hazard."""
-        if not self.bounded:
+    def _thin(self) -> str:
+        """Accept or reject a candidate. One below the lower bound is accepted without evaluating the hazard."""
+        if not self.thinned:
             return ""
-        thinned = _propensities(self.bounded)
-        look = block(
+        thinned = _propensities(self.thinned)
+        evaluate = block(
             "if level >= low:",
             "rarely()",
-            "window *= 0.9" * self.windowed,  # against the doubling at its end, so that both stay rare
-            self.scope.hooks(lambda code: code.probe, self.thinned_rates),
-            (f"a{j} = {self.scope.value(self.reactions[j].pool, probed)}" for j in thinned),
+            only_if(self.has_window, f"window *= {_WINDOW_SHRINKAGE}"),
+            self.scope.fragments(lambda code: code.thinning.probe, self.thinned_rates),
+            self._evaluate(thinned, probed),
             f"total += {joined(thinned.values())}",
-            self._check(thinned, "total"),
-            "if level >= total:\n    continue",
-            draw_uniform("choice") * self.reuses_level,
+            self.require_valid(thinned, "total"),
+            block("if level >= total:", "continue"),
+            only_if(self.reuses_level, draw_uniform("choice")),
         )
         if self.reuses_level:
-            return lines(self._drawn_ahead("u"), "level = u * high", "choice = level / low", look)
-        return block("if source == POOL:", draw_uniform("u"), "level = u * high", look)
+            return lines(self.take_uniform("u"), "level = u * high", "choice = level / low", evaluate)
+        return block("if ended_by == MAIN_CLOCK:", draw_uniform("u"), "level = u * high", evaluate)
 
-    def _move(self) -> str:
-        """Move every rate, then weigh the reactions with the new values."""
-        rates, scope = self.plan.rates, self.scope
-        parts = [scope.hooks(lambda code: code.move, draw=self._drawn_ahead)]
-        parts += [self._check_rate(k, "not 0.0 <= $c < math.inf") for k, r in enumerate(rates) if r.code.complaint]
-        # A kernel changes the odds at an event, so a diffusion's reactions must be weighed there with the rest.
-        moved, kernel = {}, any(rate.code.move and rate.code.random for rate in rates)
-        exclusive = [k for k in self.clocks if rates[k].code.exclusive and not (kernel and rates[k].code.observe)]
-        if kernel and (looks := scope.hooks(lambda code: code.observe)):
-            parts += ["at = now", looks]
+    # Step 5 moves the rates, and fires a reaction.
+
+    def _move_rates(self) -> str:
+        """Move every rate, and then weigh the reactions with the new values."""
+        parts = [self.scope.fragments(lambda code: code.move.source, draw=self.take_uniform)]
+        for k, rate in enumerate(self.plan.rates):
+            if rate.code.user.complaint:
+                parts.append(self._rate_fault(k, "not 0.0 <= $c < math.inf"))
+
+        # A kernel changes the odds at an event, so a diffusion must be drawn there, and weighed with the rest.
+        has_kernel = any(rate.code.is_kernel for rate in self.plan.rates)
+        observations = self.scope.fragments(lambda code: code.clock.observe)
+        parts.append(only_if(has_kernel and observations, "at = now", observations))
+        exclusive = []
+        for k in self.clocks:
+            clock = self.plan.rates[k].code.clock
+            if clock.exclusive and not (has_kernel and clock.observe):
+                exclusive.append(k)
+
+        changed = {}
         for j, reaction in self.reactions.items():
-            shared = [scope.fragment(k, f"slope{j}_{k} * $c") for k in reaction.slopes if k not in exclusive]
-            if shared or j in self.bounded or self.plan.any_rate(reaction.pool, lambda code: code.move):
-                moved[j] = f"a{j}"
-                parts.append(f"a{j} = {joined([scope.value(reaction.pool), *shared])}")
-        for k in exclusive:
-            weights = (f"a{j} = {self._slopes(k).get(j, '0.0')}" for j in self.reactions)
-            parts.append(block(f"if source == {k}:", weights))
-        sums = running_sums(len(self.reactions)) if moved or self.clocks or self._reweigh() else ""
-        return lines(parts, self._reweigh(), sums, self._check(moved, "total"))
+            clocked = [self.scope.fragment(k, f"slope{j}_{k} * $c") for k in reaction.slopes if k not in exclusive]
+            if clocked or j in self.thinned or self.plan.any_rate(reaction.base, lambda code: code.moves):
+                changed[j] = f"a{j}"
+                parts.append(f"a{j} = {joined([self.scope.value(reaction.base), *clocked])}")
+        for k in exclusive:  # When such a clock ends the step, only its own reactions can fire.
+            slopes = self._slopes(k)
+            parts.append(block(f"if ended_by == {k}:", [f"a{j} = {slopes.get(j, '0.0')}" for j in self.reactions]))
 
-    def _fire(self, j: int) -> str:
-        """Branches find the reaction. Arithmetic gains little: each event then waits for the whole of the last."""
-        reaction = self.reactions[j]
-        changes = {self.scope.variable(i): change for i, change in reaction.changes.items()}
-        guards = (
-            fault("NEGATIVE_COUNT", f"{count} < {-change}.0", f"cursor.culprit = {j}")
-            for count, change in changes.items()
-            if change < 0 and not reaction.mass_action
-        )
-        steps = (f"{count} += {n}.0" if n > 0 else f"{count} -= {-n}.0" for count, n in changes.items())
-        return lines(guards, steps, f"fired = {j}")
+        other_weights = self.other_weights()
+        sums = only_if(changed or self.clocks or other_weights, running_sums(len(self.reactions)))
+        return lines(parts, other_weights, sums, self.require_valid(changed, "total"))
 
-    def _redraw(self, k: int) -> str:
-        own = " | ".join(f"(fired == {j})" for j, reaction in self.reactions.items() if k in reaction.rates)
-        return own and block(f"if {own}:", self.scope.hooks(lambda code: code.fired, [k]))
-
-    def _choose(self) -> str:
-        return switch("pick < sum{}", [self._fire(j) for j in self.reactions])
-
-    def _redraws(self) -> str:
-        return lines(self._redraw(k) for k, rate in enumerate(self.plan.rates) if rate.code.fired)
-
-    def _reweigh(self) -> str:
-        """Other weights for the choice, in a loop that has other clocks."""
+    def other_weights(self) -> str:
+        """Return the reactions' weights for a step that some clock of a subclass has ended."""
         return ""
 
-    def looks_ahead(self) -> bool:
-        """Whether recording a rate redraws its future."""
-        return any(rate.code.observe for rate in self.plan.rates)
+    def _skip_if_nothing_can_fire(self) -> str:
+        weights_can_vanish = self.thinned or self.clocks or any(rate.code.moves for rate in self.plan.rates)
+        return only_if(weights_can_vanish, block("if total == 0.0:", "rarely()", "continue"))
+
+    def choose_and_fire(self) -> str:
+        """Find the reaction by branches. Arithmetic gains little, as each event then waits for all of the last."""
+        return switch("pick < sum{}", [self.fire(j) for j in self.reactions])
+
+    def fire(self, j: int) -> str:
+        reaction = self.reactions[j]
+        checks = []
+        updates = []
+        for place, change in reaction.changes.items():
+            count = self.scope.variable(place)
+            if change > 0:
+                updates.append(f"{count} += {change}.0")
+                continue
+            updates.append(f"{count} -= {-change}.0")
+            if not reaction.mass_action:
+                checks.append(stop_if(f"{count} < {-change}.0", "NEGATIVE_COUNT", f"cursor.culprit = {j}"))
+        return lines(checks, updates, f"fired = {j}")
+
+    def after_firing(self) -> str:
+        parts = []
+        for k, rate in enumerate(self.plan.rates):
+            users = [j for j, reaction in self.reactions.items() if k in reaction.rates]
+            if rate.code.after_firing and users:
+                parts.append(block(f"if {any_fired(users)}:", self.scope.fragment(k, rate.code.after_firing)))
+        return lines(parts)
+
+    # These methods serve all the steps.
 
     def resume(self) -> str:
+        """Return what a subclass does whenever the loop is called."""
         return ""
 
-    def write(self) -> Loop:
-        codes = [rate.code for rate in self.plan.rates]
-        may_vanish = self.bounded or self.clocks or any(code.move for code in codes)
-        leg = fill(
-            _LEG,
-            propose=self._propose(),
-            clocks=self._run_clocks(),
-            alarms=self._set_alarms(),
-            record=lines(self.record_on_grid(), _REWIND * self.looks_ahead()),
-            end_run=END_RUN,
-            ring=self._ring(),
-            accept=self._accept(),
-            move=self._move(),
-            nothing_fires="if total == 0.0:\n    rarely()\n    continue" if may_vanish else "",
-            choice="" if self.reuses_level else self._drawn_ahead("choice"),
-            fire=self._choose(),
-            uniforms=self.uniforms,
-        )
-        kept = {name: f"cursor.{name}" for name in ("wait", "window", "unread")}
-        kept |= {self.plan.names[place]: self.in_state(place) for place in self.held}
-        source = self.frame(
-            resume=lines(
-                self.resume(),
-                (f"{name} = {home}" for name, home in kept.items()),
-                "pause = min(grid[cursor.point], stop)",
-            ),
-            start="batches.open_streams(stream, rng)\nwait, window, unread, pause = 0.0, 1.0, 0, min(grid[0], stop)",
-            reactions=str(len(self.reactions)),
-            leg=leg,
-            at_firing=lines(self.record_rates(), self.log_molecule()),
-            redraw=self._redraws(),
-            log_wait="out_times[column], wait = wait, 0.0",
-            suspend=lines(f"{home} = {name}" for name, home in kept.items()),
-        )
-        return Loop(source, self.batch + (1 + self.uniforms) * batches.SIZE, stream_words=batches.WORDS)
+    def for_each_species(self, statement: str) -> str:
+        if not self.local_places:
+            return super().for_each_species(statement)
+        return lines(statement.format(i=i, count=self._variable(i)) for i in range(self.plan.n_species))
+
+    def take_uniform(self, name: str) -> str:
+        """Give a row of the batch to a uniform number that every step needs."""
+        self._uniform_rows += 1
+        row = self.define(f"uniforms{self._uniform_rows}", self._batch_place + self._uniform_rows * batches.SIZE)
+        return f"{name} = state[np.uint64({row} + left_in_batch)]"
+
+    def fault(self, condition: str, status: str, values: Values) -> str:
+        """Stop on a condition, and keep these reactions' values to find the one at fault."""
+        evidence = [f"{self.in_state(self.plan.evidence[j])} = {value}" for j, value in values.items()]
+        return stop_if(condition, status, *evidence)
+
+    def require_valid(self, values: Values, total: str) -> str:
+        """Stop if one of these values is negative, or their total is infinite or NaN."""
+        if not values:
+            return ""
+        tests = [f"({total} < math.inf)"]
+        tests += [f"({value} >= 0.0)" for j, value in values.items() if self._may_be_negative(j)]
+        groups = [" & ".join(tests[i : i + _TESTS_PER_GROUP]) for i in range(0, len(tests), _TESTS_PER_GROUP)]
+        return self.fault(f"not ({' and '.join(groups)})", "BAD_PROPENSITY", values)
+
+    def _rate_fault(self, k: int, condition: str) -> str:
+        return stop_if(self.scope.fragment(k, condition), "BAD_RATE", f"cursor.culprit = {k}")
+
+    def _may_be_negative(self, j: int) -> bool:
+        reaction = self.reactions[j]
+        return not reaction.mass_action or self.plan.any_rate(reaction.base, lambda code: not code.is_random)
+
+    def _evaluate(self, variables: Values, rate: Selector) -> list[str]:
+        return [f"{name} = {self.scope.value(self.reactions[j].base, rate)}" for j, name in variables.items()]
+
+    def _slopes(self, k: int) -> Values:
+        return {j: f"slope{j}_{k}" for j, reaction in self.reactions.items() if k in reaction.slopes}
+
+    def _choose_local_places(self) -> list[int]:
+        if self.plan.events or self.plan.forms:  # Their functions read the array.
+            return []
+        places = list(range(self.plan.n_species))
+        for rate in self.plan.rates:
+            places += [rate.places[name] for name in ("c", *rate.code.variables)]
+        return places if len(places) <= _MOST_LOCAL else []
+
+    def _variable(self, place: int) -> str:
+        return self.plan.state_names[place] if place in self.local_places else self.in_state(place)
 
 
-def _propensities(reactions: Iterable[int]) -> dict[int, str]:
+def any_fired(reactions: Iterable[int]) -> str:
+    """Return the test of whether one of these reactions has just fired."""
+    return " | ".join(f"(fired == {j})" for j in reactions)
+
+
+def _propensities(reactions: Iterable[int]) -> Values:
     return {j: f"a{j}" for j in reactions}
-
-
-def _at_start_of_window(code: Code) -> str:
-    return code.value if code.bounds else code.mean

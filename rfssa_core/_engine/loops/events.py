@@ -1,139 +1,197 @@
-"""Write the function ``settle``, which looks at the events of the ``agenda`` and fires at most one.
+"""Write the function ``check_events``, which every loop calls to fire at most one event of the ``event_table``.
 
-The moment at which a condition on t turns is found without a root finder: interval arithmetic proves the condition
-constant over a window, and the window shrinks to a single step of floating point where it is not.
+1. Note the scheduled events whose time has come.
+2. Evaluate each watched condition, and note those that have turned true.
+3. If any event is waiting, fire the first in order, and ask to be called again at once.
+4. Otherwise find the next time at which something can be due.
+
+The order of simultaneous events follows SBML Level 3 (Hucka and others, 2019). Step 4 needs no root finder. Interval
+arithmetic proves each condition on t constant over a window, and the window shrinks to a single step of floating
+point where one is not.
 """
 
-from rfssa_core._engine.agenda import COLUMNS, PlannedEvent, reads_state
+from rfssa_core._engine.event_table import PlannedEvent, Row
 from rfssa_core._engine.plan import Plan
-from rfssa_core._engine.slots import Argument, with_arguments
+from rfssa_core._engine.slots import Argument, reads_state, with_arguments
 from rfssa_core._model.expressions import Node
 
-from .source import fill, lines, switch
+from . import routines
+from .source import fill, lines, only_if, switch
 from .writer import Writer
 
-_MOST_SPELT = 20  # conditions that a loop tests by itself, to spare the call
+# A loop tests up to this many conditions by itself, which spares the call after most firings.
+_MOST_TESTED_INLINE = 20
 
+# After this many checks at one moment, the events are taken to go on for ever.
+_MOST_STALLED = 10_000
+
+# ``here`` says where the run is in the state, which matters only on lanes. ``at`` is where an expression is stored.
 _FUNCTIONS = '''\
 @jitable
 def expression(state, constants, here, at, now):
-    {values}
+    {evaluate}
     return x
 
 
 @jitable
-def compute(state, constants, here, row, now):
-    """The values that an event is to assign."""
+def compute_values(state, constants, here, row, now):
+    """Compute the values that an event is to assign."""
     for i in range(int(constants[row + ASSIGNED])):
-        at, place = int(constants[int(constants[row + ASSIGNMENTS]) + 2 * i + 1]), int(constants[row + VALUES]) + i
-        {place} = expression(state, constants, here, at, now)
+        at = int(constants[int(constants[row + ASSIGNMENTS]) + 2 * i + 1])
+        place = int(constants[row + VALUES]) + i
+        {value} = expression(state, constants, here, at, now)
 
 
 @jitable
-def settle(cursor, state, constants, here):
-    """Returns PAUSED or a fault, and leaves in cursor.culprit the event that fired or failed, or -1."""
-    now = cursor.calendar_now
-    while constants[int({undue}) + MOMENT] <= now:
-        if constants[int({undue}) + EARLY]:
-            compute(state, constants, here, int({undue}), now)
-        {undue} += EVENT_ROW
-    first = int({unfired}) if {unfired} < {undue} else NEVER
+def check_events(cursor, state, constants, here):
+    """Return PAUSED or a fault, and leave in cursor.culprit the event that fired or failed, or -1."""
+    now = cursor.events_now
+
+    # 1. Note the scheduled events whose time has come.
+    while constants[int({first_not_due}) + MOMENT] <= now:
+        if constants[int({first_not_due}) + VALUES_AT_TRIGGER]:
+            compute_values(state, constants, here, int({first_not_due}), now)
+        {first_not_due} += EVENT_ROW
+    first = int({first_not_fired}) if {first_not_fired} < {first_not_due} else NEVER
+
+    # 2. Note the watched events whose conditions have turned true.
     for row in range(WATCHED, SCHEDULED, EVENT_ROW):
         truth = expression(state, constants, here, int(constants[row + CONDITION]), now)
         memory = int(constants[row + MEMORY])
         if math.isnan(truth):
-            cursor.culprit = int(constants[row + POSITION])
+            cursor.culprit = int(constants[row + ORDER])
             return BAD_TRIGGER
         if truth != 0.0 and {held} == 0.0:
             {pending} = 1.0
-            if constants[row + EARLY]:
-                compute(state, constants, here, row, now)
+            if constants[row + VALUES_AT_TRIGGER]:
+                compute_values(state, constants, here, row, now)
         if truth == 0.0 and not constants[row + PERSISTENT]:
             {pending} = 0.0
         {held} = truth
-        if {pending} != 0.0 and constants[row + POSITION] < constants[first + POSITION]:
+        if {pending} != 0.0 and constants[row + ORDER] < constants[first + ORDER]:
             first = row
 
+    # 3. Fire the first that is waiting.
     if first != NEVER:
-        cursor.culprit, memory = int(constants[first + POSITION]), int(constants[first + MEMORY])
-        cursor.calendar_due = now  # look again
+        cursor.culprit = int(constants[first + ORDER])
+        cursor.events_due = now
         if first < SCHEDULED:
-            {pending}, {stuck} = 0.0, {stuck} + 1.0
+            memory = int(constants[first + MEMORY])
+            {pending} = 0.0
+            {stalled} += 1.0
         else:
-            {unfired} += EVENT_ROW
-        if not constants[first + EARLY]:
-            compute(state, constants, here, first, now)
-        for i in range(int(constants[first + ASSIGNED])):
-            place = int(constants[first + VALUES]) + i
-            x = {place}
-            place = int(constants[int(constants[first + ASSIGNMENTS]) + 2 * i])
-            result = np.floor(x + 0.5) if place < {species} else x
-            if not abs(x - result) <= 1e-9 + 1e-14 * abs(x) or (place < {species} and result < 0.0):
-                return BAD_ASSIGNMENT
-            {place} = result
-        return ENDLESS_EVENTS if {stuck} > 10_000 else PAUSED
+            {first_not_fired} += EVENT_ROW
+        if not constants[first + VALUES_AT_TRIGGER]:
+            compute_values(state, constants, here, first, now)
+        if not assign_values(state, constants, first, {origin}, {stride}, {n_species}):
+            return BAD_ASSIGNMENT
+        return ENDLESS_EVENTS if {stalled} > MOST_STALLED else PAUSED
 
-    cursor.culprit, stuck = -1, 0.0
-    {plan}
-    cursor.calendar_due, {stuck} = min({until}, constants[int({undue}) + MOMENT]), stuck
-    return BAD_TRIGGER if stuck > 10_000 else PAUSED'''
+    # 4. Find the time of the next check.
+    cursor.culprit = -1
+    stalled = 0.0
+    {prove_steady}
+    cursor.events_due = min({steady_until}, constants[int({first_not_due}) + MOMENT])
+    {stalled} = stalled
+    return BAD_TRIGGER if stalled > MOST_STALLED else PAUSED'''
 
-_PLAN = """\
-if {again}:
-    reach, i = max(4.0 * {reach}, 1e-15 * now, 1e-300), TIMED
-    while i < TIMED_END and now + reach > now:
-        span, at = (now, now + reach), int(constants[i])
+# The window starts at four times the last, and is halved until every condition on t is constant over it.
+_PROVE_STEADY = """\
+if {is_needed}:
+    length = max(4.0 * {last_stride}, intervals.CLOCK_RESOLUTION * now, TINY)
+    i = TIMED
+    while i < TIMED_END and now + length > now:
+        span = now, now + length
+        at = int(constants[i])
         {bounds}
         if intervals.settled(bounds):
             i += 1
         else:
-            reach *= 0.5
-    {reach}, {until} = reach, max(now + reach, np.nextafter(now, math.inf))
-    if now + reach == now:
-        stuck = {stuck} + 1.0"""
+            length *= 0.5
+    {last_stride} = length
+    {steady_until} = max(now + length, np.nextafter(now, math.inf))
+    if now + length == now:
+        stalled = {stalled} + 1.0"""
 
-_START = """\
-cursor.calendar_now, cursor.calendar_due = 0.0, 0.0
-{undue}, {unfired}, {until}, {reach}, {stuck} = SCHEDULED, SCHEDULED, {first_look}, 1.0, 0.0
+_START_RUN = """\
+cursor.events_now = 0.0
+cursor.events_due = 0.0
+{first_not_due} = SCHEDULED
+{first_not_fired} = SCHEDULED
+{steady_until} = {first_proof}
+{last_stride} = 1.0
+{stalled} = 0.0
 for row in range(WATCHED, SCHEDULED, EVENT_ROW):
     memory = int(constants[row + MEMORY])
-    {held}, {pending} = 1.0 - constants[row + AT_START], 0.0"""
+    {held} = 1.0 - constants[row + AT_START]
+    {pending} = 0.0"""
+
+
+def start_run(writer: Writer) -> str:
+    if not writer.plan.events:
+        return ""
+    first_proof = "0.0" if writer.plan.event_table.timed_shapes else "math.inf"
+    return fill(_START_RUN, first_proof=first_proof, **_places(writer))
+
+
+def functions(writer: Writer, origin: str = "0", stride: str = "1") -> str:
+    """Return ``check_events`` and its helpers. Place i of a run is at ``state[origin + i * stride]``."""
+    if not writer.plan.events:
+        return ""
+    table = writer.plan.event_table
+    places = _places(writer)
+    writer.use(routines.assign_values)
+
+    values = []
+    for shape in table.shapes or [0.0]:
+        values.append(f"x = {writer.scope.value(_reading_arguments(writer, shape), time='now')}")
+    bounds = [lines(writer.scope.bounds(_reading_arguments(writer, shape), "bounds")) for shape in table.timed_shapes]
+    prove_steady = fill(
+        _PROVE_STEADY,
+        is_needed="True" if table.firings_move_times else f"now >= {places['steady_until']}",
+        bounds=switch("constants[at] <= {}", bounds),
+        **places,
+    )
+    return fill(
+        _FUNCTIONS,
+        evaluate=switch("constants[at] <= {}", values),
+        prove_steady=only_if(table.timed_shapes, prove_steady),
+        origin=origin,
+        stride=stride,
+        n_species=writer.plan.n_species,
+        **places,
+    )
+
+
+def tested_inline(plan: Plan) -> list[PlannedEvent] | None:
+    """Return the events whose conditions a firing can change. None means that every firing needs a whole check."""
+    changeable = [event for event in plan.event_table.watched if reads_state(event.when)]
+    if plan.event_table.firings_move_times or len(changeable) > _MOST_TESTED_INLINE:
+        return None
+    return changeable
 
 
 def _places(writer: Writer) -> dict[str, str]:
-    agenda = writer.plan.agenda
-    for name, offset in (agenda.offsets | {name: i for i, name in enumerate(COLUMNS)}).items():
-        writer.named(name, offset)
-    writer.named("event_row", len(COLUMNS))
-    found = {"held": writer.at("memory"), "pending": writer.at("memory + 1"), "place": writer.at("place")}
-    return found | {name: writer.in_state(place) for name, place in agenda.calendar.items()}
+    """Define the table's constants, and return the source of each place in the state that the templates name."""
+    table = writer.plan.event_table
+    for name, offset in table.offsets.items():
+        writer.define(name, offset)
+    for column, name in enumerate(Row._fields):
+        writer.define(name, column)
+    writer.define("event_row", len(Row._fields))
+    writer.define("most_stalled", _MOST_STALLED)
+    places = {name: writer.in_state(place) for name, place in table.progress.items()}
+    places["held"] = writer.in_state_at("memory")
+    places["pending"] = writer.in_state_at("memory + 1")
+    places["value"] = writer.in_state_at("place")
+    return places
 
 
-def start(writer: Writer) -> str:
-    first_look = "0.0" if writer.plan.agenda.timed_shapes else "math.inf"
-    return fill(_START, first_look=first_look, **_places(writer)) if writer.plan.events else ""
+def _reading_arguments(writer: Writer, shape: Node) -> Node:
+    """Let a shape read its arguments from the expression that is stored at ``at``."""
 
-
-def functions(writer: Writer) -> str:
-    if not writer.plan.events:
-        return ""
-    agenda, scope, places = writer.plan.agenda, writer.scope, _places(writer)
-
-    def spell(argument: Argument) -> str:
+    def source(argument: Argument) -> str:
         index = f"int(constants[at + {argument.position + 1}])"
-        return writer.at(index) if argument.name == "state" else f"constants[{index}]"
+        return writer.in_state_at(index) if argument.name == "state" else f"constants[{index}]"
 
-    def spelt(shapes: list[Node]) -> list[Node]:
-        return [with_arguments(shape, spell) for shape in shapes]
-
-    values = [f"x = {scope.value(shape, time='now')}" for shape in spelt(list(agenda.shapes) or [0.0])]
-    bounds = switch("constants[at] <= {}", [lines(scope.bounds(x, "bounds")) for x in spelt(agenda.timed_shapes)])
-    plan = fill(_PLAN, again="True" if agenda.replans else f"now >= {places['until']}", bounds=bounds, **places)
-    parts = {"values": switch("constants[at] <= {}", values), "plan": plan * bool(agenda.timed_shapes)}
-    return fill(_FUNCTIONS, species=writer.plan.species, **parts, **places)
-
-
-def spelt_out(plan: Plan) -> list[PlannedEvent] | None:
-    """The events whose conditions a firing can change, if a loop may test just those and wait for the calendar."""
-    moved = [event for event in plan.agenda.watched if reads_state(event.when)]
-    return None if plan.agenda.replans or len(moved) > _MOST_SPELT else moved
+    return with_arguments(shape, source)

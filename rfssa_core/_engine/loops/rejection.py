@@ -1,83 +1,74 @@
-"""The rejection method (Thanh, Priami and Zunino, 2014). Use it for large networks, or for very many rates.
+"""The rejection method. It suits large networks, and networks with very many rates.
 
-Each count, and each rate that jumps, has an *interval*, and time has a *window*. Every term of the ``graph`` has an
-upper bound that holds throughout them. A candidate is picked by the bounds, and accepted in proportion to the term
-itself. So a firing updates nothing, unless it takes a count out of its interval.
+Each count, and each rate that jumps, has a *fluctuation interval*, and time has a *window*. Every term of the ``graph``
+has an upper bound that holds throughout them.
 
-Intervals tune themselves. One widens when it is left, and narrows once the rejections for which it has the *blame* have
-cost as much as updating its readers would. Time counts as one more place, after those of the state, and so does
-*everything*, which every term reads. Kernels and functions of time are *moving* rates, and are bounded with the window.
+1. Set new intervals for the *stale* places, and bound anew the terms that read them.
+2. Wait for a candidate at the sum of the bounds, unless something else comes first.
+3. Pick a term by the bounds, and accept it in proportion to its true value.
+4. Fire its reaction. That updates no bound, but a count that leaves its interval becomes stale.
+
+The method is Thanh, Priami and Zunino's (J. Chem. Phys. 141, 134116, 2014). Here the intervals tune themselves, as
+``fluctuation_intervals`` describes. Two more places follow those of the state: ``n_places`` is the time, and
+``n_places + 1`` is read by every term. Kernels and functions of time are *moving* rates, and are bounded with the
+window.
 """
 
-from rfssa_core._engine.plan import Plan
-from rfssa_core._engine.slots import Argument, Slot, reads_time
-from rfssa_core._model import operations
-from rfssa_core._model.expressions import Call, Leaf, Node, Time
-from rfssa_core._model.rates.base import Code
-from rfssa_core._numerics import forest
+from typing import NamedTuple
 
-from . import steps
-from .graph import GraphWriter, Term, spelt
-from .one_run import END_RUN
-from .source import block, fill, lines, switch
+from rfssa_core._engine.plan import Plan
+from rfssa_core._engine.slots import Argument, Slot
+from rfssa_core._model import operations
+from rfssa_core._model.expressions import Call, Leaf, Node, Time, reads_time
+from rfssa_core._model.rates.code import Code
+from rfssa_core._numerics import sum_trees
+
+from . import interpreter
+from .graph import NO_RATE, Packed, Term
+from .graph_writer import GraphWriter, reading_arguments
+from .one_run import END_RUN, MethodParts
+from .source import block, fill, lines, only_if, switch
 from .writer import Loop
 
-_FUNCTIONS = '''\
-@inlined
-def centre(place, x, lows, highs, widths, counted):
-    half = np.floor(widths[place]) if counted else abs(x) * np.floor(widths[place]) / 32.0
-    lows[place], highs[place] = x - half, x + half
-    if counted and x < half:
-        lows[place] = 0.0
+# The smallest window is stepped over if it has no bounds, as at a jump. So many such steps close together are a fault.
+_MOST_UNBOUNDED_STEPS = 1000
 
-
-@inlined
-def patience(readers, place):
-    """The rejections that cost as much as an update of this place."""
-    return 2.0 + 0.2 * (readers[place + 1] - readers[place])
-
-
-@jitable
-def accuse(table, first, last, lows, highs, widths, blame, readers, stale, time):
-    """Share out one rejection among the places in table[first:last], by how loose each is."""
-    total = 1e-300
-    for turn in range(2):
-        for i in range(first, last):
-            place = table[i]
-            loose = 0.5 if place == time else (highs[place] - lows[place]) / (abs(highs[place]) + 1e-300)
-            if turn == 0:
-                total += loose
-            else:
-                blame[place] += loose / total
-                if blame[place] > patience(readers, place):
-                    forest.add(stale, place)'''
-
-_START = """\
-now, wait, until, window, cursor.blind_legs = 0.0, 0.0, math.inf, 0.5, 0
+_START_RUN = """\
+now = 0.0
+wait = 0.0
+until = math.inf
+window = 0.5
+cursor.unbounded_steps = 0
 for i in range(len(due)):
-    due[i], winners[i] = math.inf, i"""
+    due[i] = math.inf
+    winners[i] = i"""
 
-_OPEN = """\
+_OPEN_INTERVALS = """\
 for place in range(n_places):
-    lows[place], highs[place], blame[place] = 0.0, math.inf, 0.0
+    lows[place] = 0.0
+    highs[place] = math.inf
+    blame[place] = 0.0
     if readers[place + 1] > readers[place]:
-        widths[place] = 0.3 + 0.05 * state[place] if place < n_species else 3.0
-        centre(place, state[place], lows, highs, widths, place < n_species)
+        if place < n_species:
+            share = fluctuation_intervals.FIRST_SHARE_OF_COUNT
+            widths[place] = fluctuation_intervals.FIRST_WIDTH_OF_COUNT + share * state[place]
+        else:
+            widths[place] = fluctuation_intervals.FIRST_WIDTH_OF_RATE
+        fluctuation_intervals.centre(place, state[place], lows, highs, widths, place < n_species)
 for k in range(n_rates):
-    forest.add(awake, k)
-forest.add(stale, n_places + 1)
-{first_window}"""
+    sum_trees.add(unscheduled, k)
+sum_trees.add(stale, n_places + 1)
+{open_first_window}"""
 
-_LEG = """\
-# 1. Bound anew the terms that read a stale place.
-if stale[0] or awake[0]:
+_STEP = """\
+# 1. Set new intervals for the stale places, and bound anew the terms that read them.
+if stale[0] or unscheduled[0]:
     while stale[0] and status == PAUSED:
-        place = forest.pop(stale)
+        place = sum_trees.pop(stale)
         if place < n_places:
-            x, blamed = state[place], blame[place] / patience(readers, place)
-            widest = 3.0 + x / 3.0 if place < n_species else 16.0
-            widths[place] = max(min(widths[place] * (0.4 if blamed > 1.0 else 1.3 - 0.4 * blamed), widest), 0.2)
-            centre(place, x, lows, highs, widths, place < n_species)
+            waste = blame[place] / fluctuation_intervals.update_cost(readers, place)
+            widths[place] = fluctuation_intervals.tuned_width(widths[place], state[place], waste, place < n_species)
+            fluctuation_intervals.centre(place, state[place], lows, highs, widths, place < n_species)
         {open_window}
         blame[place] = 0.0
         for reader in range(readers[place], readers[place + 1]):
@@ -87,111 +78,139 @@ if stale[0] or awake[0]:
             {bound}
             if not (low >= 0.0 and high < math.inf):
                 rarely()
-                {mend}
+                {tighten}
             slot = np.uint32(table[np.uint32(entry + LEAF)])
             weights[slot] = high
-            forest.add(dirty, slot // forest.BRANCHES)
+            sum_trees.add(dirty, slot // sum_trees.BRANCHES)
     if status != PAUSED:
         break
-    forest.refresh(weights, before, parent, dirty, awake)
-    while awake[0]:
-        k, when = forest.pop(awake), math.inf
-        {plan_rate}
+    sum_trees.refresh(weights, before, parent, dirty, unscheduled)
+    while unscheduled[0]:
+        k = sum_trees.pop(unscheduled)
+        when = math.inf
+        {schedule_rate}
         queues.schedule(due, winners, n_rates + 1 + k, when)
 
 # 2. Wait for a candidate, unless something else comes first.
-total, root = weights[len(before)], roots[0]
+total = weights[len(before)]
+root = roots[0]
 e, rng = random.exponential(rng)
 tau += e / total
 now = max(now, t + tau)
 limit = min(min(due[1], until), {other_limits})
 if not now < limit:
     rarely()
-    tau, now = max(limit - t, 0.0), limit
-    cursor.calendar_now = now
+    tau = max(limit - t, 0.0)
+    now = limit
+    cursor.events_now = now
     if due[1] > now:
-        {calendar}
+        {stop_for_events}
         if grid[cursor.point] <= now:
             at = now
             {record}
             continue
-        if now < stop:
+        if now < stop:  # The window has ended.
             window *= 2.0
-            forest.add(stale, n_places)
+            sum_trees.add(stale, n_places)
             continue
         {end_run}
     k = winners[1] - n_rates - 1
-    forest.add(awake, k)
-    {ring}
+    sum_trees.add(unscheduled, k)
+    {handle_due}
+
+# 3. Pick a term by the bounds, and accept it in proportion to its true value.
 u, rng = random.uniform(rng)
-term, level = forest.pick(before, child, root, u * total)
+term, level = sum_trees.pick(before, child, root, u * total)
 entry = terms[np.uint32(term)]
 shape = table[np.uint32(entry + SHAPE)]
 {probe}
 if not level < a:
-    accuse(table, reads[term], reads[term + 1], lows, highs, widths, blame, readers, stale, n_places)
+    its_places = table[reads[term] : reads[term + 1]]
+    fluctuation_intervals.share_blame(its_places, lows, highs, blame, readers, stale, n_places)
     continue
 
-# 3. Fire its reaction.
-{kernels}
-t, wait, tau, phase = now, wait + tau, 0.0, JUST_FIRED
-{nothing_fires}
+# 4. Fire its reaction.
+{move_kernels}
+t = now
+wait += tau
+tau = 0.0
+phase = JUST_FIRED
+{nothing_can_fire}
 fired = table[np.uint32(entry + REACTION)]
-first, last = effects[np.uint32(fired)], effects[np.uint32(fired + 1)]
+first = effects[np.uint32(fired)]
+last = effects[np.uint32(fired + 1)]
 for i in range(first, last, 2):
     place = np.uint32(table[np.uint32(i)])
     state[place] += table[np.uint32(i + 1)]
     if not lows[place] <= state[place] <= highs[place]:
-        forest.add(stale, place)
+        sum_trees.add(stale, place)
         if state[place] < 0.0:
-            cursor.culprit, status = fired, NEGATIVE_COUNT
-if status != PAUSED:
+            cursor.culprit = fired
+            status = NEGATIVE_COUNT
+if status != PAUSED:  # The fault is shown with the firing undone.
     for i in range(first, last, 2):
         state[table[i]] -= table[i + 1]
     break"""
 
-_WAKE = """\
+_MARK_IF_OUTSIDE = """\
 if readers[place + 1] > readers[place] and not lows[place] <= state[place] <= highs[place]:
-    forest.add(stale, place)"""
+    sum_trees.add(stale, place)"""
 
 _OPEN_WINDOW = """\
 elif place == n_places:
-    window *= 0.5 if blame[place] > patience(readers, place) else 1.0
-    window = max(min(window, stop - now), 2e-15 * now, 1e-300)
+    if blame[place] > fluctuation_intervals.update_cost(readers, place):
+        window *= 0.5
+    window = max(min(window, stop - now), 2.0 * intervals.CLOCK_RESOLUTION * now, TINY)
     until = min(now + window, stop)
-    span, tau_end = (now, until), tau + window
-    {moving}"""
+    span = now, until
+    tau_end = tau + window
+    {bound_moving_rates}"""
 
-# Interval arithmetic may find a term negative or undefined where it is not. Its counts are then pinned to their values,
-# which leaves all other bounds true; then the window is halved; and the smallest window is stepped over.
-_MEND = """\
+# Interval arithmetic may find a term negative or undefined where it is not. Its intervals are then narrowed to single
+# values, which leaves all other bounds true. If they are single values already, the window is halved. The smallest
+# window is stepped over at the term's present value.
+_TIGHTEN = """\
 {probe}
-pinned = False
+narrowed = False
 for i in range(reads[term], reads[term + 1]):
     if table[i] < n_places and highs[table[i]] > lows[table[i]]:
-        pinned, widths[table[i]] = True, 0.2
-        forest.add(stale, table[i])
+        narrowed = True
+        widths[table[i]] = fluctuation_intervals.NARROWEST
+        sum_trees.add(stale, table[i])
 if not 0.0 <= a < math.inf:
-    state[n_species + table[entry + REACTION]], status = a, BAD_PROPENSITY
+    state[n_species + table[entry + REACTION]] = a
+    status = BAD_PROPENSITY
     break
-if pinned or shape < {timed}:
+if narrowed or shape < {first_timed}:
     high = a
-elif high < math.inf and low * window >= -1e-6:
+elif high < math.inf and low * window >= -intervals.MOST_HIDDEN_EVENTS:
     high = max(high, 0.0)
 elif not intervals.too_short(0.5 * window, now):
-    window, high = 0.5 * window, 0.0
-    forest.add(stale, n_places)
+    window *= 0.5
+    high = 0.0
+    sum_trees.add(stale, n_places)
 else:
-    cursor.blind_legs = 1 + cursor.blind_legs * (now - cursor.wait_began <= 1e-13 * now + 1e-290)
-    cursor.wait_began, high = now, a
-    if cursor.blind_legs > 1000:
-        state[n_species + table[entry + REACTION]], status = math.inf, NO_BOUND
+    if not now - cursor.last_unbounded <= 1e-13 * now + 1e-290:  # The time has moved on since the last such step.
+        cursor.unbounded_steps = 0
+    cursor.unbounded_steps += 1
+    cursor.last_unbounded = now
+    high = a
+    if cursor.unbounded_steps > {most_unbounded}:
+        state[n_species + table[entry + REACTION]] = math.inf
+        status = NO_BOUND
         break"""
 
-_FOR_MOVERS = "for i in range(movers[term], movers[term + 1]):"
+# While a term is evaluated, each of its moving rates has a throwaway value.
+_PROBE = """\
+for i in range(movers[term], movers[term + 1]):
+    k = table[i]
+    {swap_in}
+{evaluate}
+for i in range(movers[term], movers[term + 1]):
+    state[table[rate_rows[table[i]] + FIRST_PLACE]] = kept[table[i]]"""
 
-# Every kernel steps, and all reactions are weighed with the new values.
-_KERNELS = """\
+# Every kernel takes its step, and the term is picked again, from all the terms with the new values.
+_MOVE_KERNELS = """\
 at = now
 {move}
 total = 0.0
@@ -200,7 +219,8 @@ for term in range(n_terms):
     shape = table[entry + SHAPE]
     {evaluate}
     if not 0.0 <= a < math.inf:
-        state[n_species + table[entry + REACTION]], status = a, BAD_PROPENSITY
+        state[n_species + table[entry + REACTION]] = a
+        status = BAD_PROPENSITY
     if table[entry + SLOPE_IN] >= 0:
         a *= state[table[rate_rows[table[entry + SLOPE_IN]] + FIRST_PLACE]]
     total += a
@@ -212,159 +232,200 @@ term = 0
 while term < n_terms - 1 and sums[term] <= u * total:
     term += 1
 entry = terms[term]
-forest.add(stale, n_places)"""
+sum_trees.add(stale, n_places)"""
 
 
 def refusal(plan: Plan) -> str | None:
-    """Why this method cannot run the network, if it cannot."""
+    """Return why this method cannot run the network, if it cannot."""
     for rate in plan.rates:
-        if rate.code.each:
+        if rate.code.per_molecule:
             return f"the rate {rate.name!r} belongs to each molecule, so it needs method='direct'"
-        if rate.code.callbacks:
+        if rate.code.user.callbacks:
             return f"the Kernel {rate.name!r} times its own reactions, so it needs method='direct'"
     return None
 
 
-class RejectionWriter(GraphWriter):
-    """Shapes are numbered in this order: those that rise with every argument, the other steady ones, the timed."""
+class _Case(NamedTuple):
+    """Terms that share their code. The cases are numbered in the order of their two flags."""
 
-    slope_total, wake_rate = "weights[len(before) + 1 + k]", "forest.add(awake, k)"
+    follows_time: bool
+    needs_intervals: bool  # Otherwise it rises with every argument, and its bound is its value at their upper ends.
+    shape: Node
+
+
+class RejectionWriter(GraphWriter):
+    slope_total = "weights[len(before) + 1 + k]"
+    reschedule_rate = "sum_trees.add(unscheduled, k)"
+    notify_readers = _MARK_IF_OUTSIDE
 
     def __init__(self, plan: Plan) -> None:
-        super().__init__(plan, inline=False)
-        self.moving = {plan.place_of(k): k for k, rate in enumerate(plan.rates) if rate.code.move}
-        self.kernels = any(rate.code.move and rate.code.random for rate in plan.rates)
-        self._signed = {k for k, rate in enumerate(plan.rates) if not plan.network._range(rate.name, 0.0)[0] >= 0}
-        self._signed |= {k for k, rate in enumerate(plan.rates) if not rate.code.random}
-        self.keys = [self._key(term) for term in self.graph.terms]
-        self.shapes = sorted(dict.fromkeys(self.keys), key=lambda key: key[:2])
+        super().__init__(plan, bounds_every_term=True)
+        self.moving = {plan.place_of(k): k for k, rate in enumerate(plan.rates) if rate.code.moves}
+        self.has_kernels = any(rate.code.is_kernel for rate in plan.rates)
+        self._maybe_negative = set()
+        for k, rate in enumerate(plan.rates):
+            low, _ = plan.structure.range_of(rate.name, after=0.0)
+            if not low >= 0 or not rate.code.is_random:
+                self._maybe_negative.add(k)
+        self.case_of_term = [self._case(term) for term in self.graph.terms]
+        self.cases = sorted(
+            dict.fromkeys(self.case_of_term), key=lambda case: (case.follows_time, case.needs_intervals)
+        )
+        self.first_timed = sum(not case.follows_time for case in self.cases)
+        self.has_window = self.first_timed < len(self.cases)
 
-    def _key(self, term: Term) -> tuple[bool, bool, Node]:
-        timed = reads_time(term.shape) or not self.moving.keys().isdisjoint(term.places)
-        return timed, not self._rises(term.tree), term.shape
+    def write(self) -> Loop:
+        packed = self._pack()
+        other_limits = "min(grid[cursor.point], stop)"
+        if self.plan.events:
+            other_limits += ", cursor.events_due"
+        step = fill(
+            _STEP,
+            open_window=self._open_window(),
+            bound=switch("shape <= {}", [self._bound(case, into=f"bounds{i}") for i, case in enumerate(self.cases)]),
+            tighten=fill(
+                _TIGHTEN, probe=self._probe(), first_timed=self.first_timed, most_unbounded=_MOST_UNBOUNDED_STEPS
+            ),
+            schedule_rate=self.schedule_rate(now="now"),
+            other_limits=other_limits,
+            stop_for_events=only_if(self.plan.events, block("if cursor.events_due <= now:", "continue")),
+            record=self.record_on_grid(),
+            end_run=END_RUN,
+            handle_due=self.handle_due_rate(after_candidate=f"total = {self.slope_total}\nroot = roots[k + 1]"),
+            probe=self._probe(),
+            move_kernels=self._move_kernels(),
+            nothing_can_fire=only_if(self.has_kernels, block("if total == 0.0:", "continue")),
+        )
+        kept = ["now", "wait", "until", "window"]
+        parts = MethodParts(
+            resume=lines(packed.unpack, [f"{name} = cursor.{name}" for name in kept]),
+            start=_START_RUN,
+            step=step,
+            log_rates=self.log_rates(),
+            after_firing=self.redraw_after_firing(),
+            log_wait="out_times[column] = wait\nwait = 0.0",
+            suspend=lines(f"cursor.{name} = {name}" for name in kept),
+            n_reactions="n_reactions",
+        )
+        return Loop(self.frame(parts), packed.state_size, packed.graph)
+
+    def start_run(self) -> str:
+        open_first_window = only_if(self.has_window, "sum_trees.add(stale, n_places)")
+        return lines(super().start_run(), fill(_OPEN_INTERVALS, open_first_window=open_first_window))
+
+    def after_event(self) -> str:
+        return block("for i in range(effects[fired], effects[fired + 1], 2):", "place = table[i]", _MARK_IF_OUTSIDE)
+
+    # These methods sort the terms, and build the tables.
+
+    def _case(self, term: Term) -> _Case:
+        follows_time = reads_time(term.shape) or any(place in self.moving for place in term.places)
+        return _Case(follows_time, needs_intervals=not self._rises(term.tree), shape=term.shape)
 
     def _rises(self, tree: Node) -> bool:
-        """Whether it is never negative, and never falls as a count or a rate rises."""
+        """Return whether the tree is never negative, and never falls as a count or a rate rises."""
         match tree:
             case Call("multiply" | "add" | "pairs" | "choose", arguments):
                 return all(map(self._rises, arguments))
-            case Call("divide", (above, Slot("constants", i))):
-                return self._rises(above) and self.plan.numbers[i] > 0
-            case Slot(array, i):
-                return self.plan.numbers[i] >= 0 if array == "constants" else array == "state" or i not in self._signed
+            case Call("divide", (numerator, Slot("constants", index))):
+                return self._rises(numerator) and self.plan.numbers[index] > 0
+            case Slot("constants", index):
+                return self.plan.numbers[index] >= 0
+            case Slot("rates", k):
+                return k not in self._maybe_negative
+            case Slot("state", _):
+                return True
         return isinstance(tree, float) and tree >= 0
 
-    def _by_shape(self, cases: list[str]) -> str:
-        return switch("shape <= {}", cases)
+    def _pack(self) -> Packed:
+        graph = self.graph
+        n_terms = len(graph.terms)
+        n_rates = len(self.plan.rates)
+        time_place = len(self.plan.state_names)
+
+        # A moving rate has no interval, so its terms read the time in its place.
+        for place in self.moving:
+            graph.readers[place] = []
+        graph.readers.append([i for i, case in enumerate(self.case_of_term) if case.follows_time])
+        graph.readers.append(list(range(n_terms)))
+        reads = []
+        movers = []
+        for term, case in zip(graph.terms, self.case_of_term, strict=True):
+            with_intervals = [place for place in term.places if place not in self.moving]
+            reads.append([*with_intervals, time_place] if case.follows_time else with_intervals)
+            movers.append([self.moving[place] for place in term.places if place in self.moving])
+
+        # The first tree sums the base propensities, and each other tree the slopes of one rate.
+        bases = [i for i, term in enumerate(graph.terms) if term.slope_in == NO_RATE]
+        trees = sum_trees.lay_out([bases, *graph.slopes])
+        numbers = {case: i for i, case in enumerate(self.cases)}
+        lists = graph.lists(
+            shapes=[numbers[case] for case in self.case_of_term],
+            leaves=[trees.slot_of_leaf[i] for i in range(n_terms)],
+            trees=trees.roots[1:],
+        )
+        lists |= {
+            "reads": graph.add_rows(reads),
+            "movers": graph.add_rows(movers),
+            "roots": trees.roots,
+            "child": trees.child,
+            "parent": trees.parent,
+            "winners": [0] * (2 * (n_rates + 1)),
+            "stale": sum_trees.empty_set(time_place + 2),
+            "dirty": sum_trees.empty_set(len(trees.parent)),
+            "unscheduled": sum_trees.empty_set(n_rates),
+        }
+        work_arrays = {
+            "before": len(trees.child),
+            "weights": len(trees.child) + len(trees.roots),
+            "due": 2 * (n_rates + 1),
+            "kept": n_rates,
+            **dict.fromkeys(["lows", "highs", "widths", "blame"], time_place + 2),
+            "sums": n_terms if self.has_kernels else 0,
+        }
+        return graph.pack(lists, work_arrays)
+
+    # Step 1 bounds the terms.
+
+    def _open_window(self) -> str:
+        def bound_if_moving(code: Code) -> str:
+            bounds = code.thinning.bounds or f"$range = {code.move.mean}, {code.move.mean}"
+            return only_if(code.moves, bounds, "lows[rate_place], highs[rate_place] = $range")
+
+        return only_if(self.has_window, fill(_OPEN_WINDOW, bound_moving_rates=self.for_each_rate(bound_if_moving)))
+
+    def _bound(self, case: _Case, into: str) -> str:
+        def read_from(array: str, leaf: Leaf) -> str:
+            return self.scope.value(reading_arguments(leaf, array), time="now")
+
+        def range_of(leaf: Node) -> str | None:
+            if isinstance(leaf, Argument) and leaf.name == "state":
+                return f"({read_from('lows', leaf)}, {read_from('highs', leaf)})"
+            return "(now, until)" if isinstance(leaf, Time) else None
+
+        if interpreter.is_stand_in(case.shape):
+            return f"low, high = {interpreter.call_source(case.shape, range_of, 'lows', 'highs')}"
+        if not case.needs_intervals:
+            return f"low = 0.0\nhigh = {self.scope.value(reading_arguments(case.shape, 'highs'))}"
+        bounds = operations.bounds_source(case.shape, lambda leaf: read_from("state", leaf), range_of, into)
+        return lines(bounds, f"low, high = {into}")
+
+    # Steps 3 and 4 evaluate terms, into ``a``.
 
     def _evaluate(self) -> str:
-        return self._by_shape([f"a = {self.value(shape, time='now')}" for _, _, shape in self.shapes])
+        return switch("shape <= {}", [f"a = {self.term_value(case.shape, time='now')}" for case in self.cases])
 
     def _probe(self) -> str:
-        """Set ``a``, with a throwaway value for each moving rate."""
-
-        def swap(code: Code) -> str:
-            return code.move and lines(code.probe or f"$probe = {code.mean}", "kept[k], $c = $c, $probe")
+        def swap_in(code: Code) -> str:
+            probe = code.thinning.probe or f"$probe = {code.move.mean}"
+            return only_if(code.moves, probe, "kept[k] = $c", "$c = $probe")
 
         if not self.moving:
             return self._evaluate()
-        restore = "state[table[rate_rows[table[i]] + FIRST_PLACE]] = kept[table[i]]"
-        return lines(
-            block(_FOR_MOVERS, "k = table[i]", self.by_kind(swap)), self._evaluate(), block(_FOR_MOVERS, restore)
-        )
+        return fill(_PROBE, swap_in=self.for_rate_k(swap_in), evaluate=self._evaluate())
 
-    def _bound(self, i: int, general: bool, shape: Node) -> str:
-        def at(leaf: Leaf, array: str) -> str:
-            return self.scope.value(spelt(leaf, array), time="now")
-
-        def span(leaf: Node) -> str | None:
-            if isinstance(leaf, Argument) and leaf.name == "state":
-                return f"({at(leaf, 'lows')}, {at(leaf, 'highs')})"
-            return "(now, until)" if isinstance(leaf, Time) else None
-
-        if followed := steps.call_source(shape, span, "lows", "highs"):
-            return f"low, high = {followed}"
-        if not general:
-            return f"low, high = 0.0, {self.scope.value(spelt(shape, 'highs'))}"
-        return lines(
-            operations.bounds_source(shape, lambda leaf: at(leaf, "state"), span, f"bounds{i}"),
-            f"low, high = bounds{i}",
-        )
-
-    def _ring(self) -> str:
-        def ring(code: Code) -> str:
-            if not code.clock:
-                return code.ring and lines(code.ring, "place = mine", _WAKE, "continue")
-            candidate = f"total, root = {self.slope_total}, roots[k + 1]"
-            return lines("source = k", code.ring, "if source == NOBODY:\n    continue", candidate)
-
-        return self.by_kind(ring)
-
-    def functions(self) -> str:
-        return lines(_FUNCTIONS, super().functions())
-
-    def start(self) -> str:
-        timed = any(timed for timed, _, _ in self.shapes)
-        return lines(super().start(), fill(_OPEN, first_window="forest.add(stale, n_places)" * timed))
-
-    def after_event(self) -> str:
-        return block("for i in range(effects[fired], effects[fired + 1], 2):", "place = table[i]", _WAKE)
-
-    def _tables(self) -> tuple[dict[str, list[int]], dict[str, int]]:
-        graph, places, rates = self.graph, len(self.plan.names), len(self.plan.rates)
-        pools = [i for i, term in enumerate(graph.terms) if term.slope_in < 0]
-        leaves, roots, child, parent = forest.plant([pools, *graph.slopes])
-        for place in self.moving:
-            graph.readers[place] = []
-        graph.readers += [[i for i, key in enumerate(self.keys) if key[0]], list(range(len(graph.terms)))]
-        number = {key: i for i, key in enumerate(self.shapes)}
-        lists = graph.lists([number[key] for key in self.keys], [leaves[i] for i in range(len(self.keys))], roots[1:])
-        pairs = zip(graph.terms, self.keys, strict=True)
-        lists["reads"] = graph.rows(
-            [*(x for x in term.places if x not in self.moving), *[places] * key[0]] for term, key in pairs
-        )
-        lists["movers"] = graph.rows([self.moving[x] for x in term.places if x in self.moving] for term in graph.terms)
-        lists |= {"roots": roots, "child": child, "parent": parent, "winners": [0] * 2 * (rates + 1)}
-        sets = {"stale": places + 2, "dirty": len(parent), "awake": rates}
-        doubles = {"before": len(child), "weights": len(child) + len(roots), "due": 2 * (rates + 1), "kept": rates}
-        doubles |= dict.fromkeys(["lows", "highs", "widths", "blame"], places + 2) | {
-            "sums": len(self.keys) * self.kernels
-        }
-        return lists | {name: forest.empty_set(size) for name, size in sets.items()}, doubles
-
-    def write(self) -> Loop:
-        def moving(code: Code) -> str:
-            return code.move and lines(
-                code.bounds or f"$range = {code.mean}, {code.mean}", "lows[mine], highs[mine] = $range"
-            )
-
-        array, unpack, state_size = self.graph.pack(*self._tables())
-        steady, events = sum(not timed for timed, _, _ in self.shapes), bool(self.plan.events)
-        move = self.each_rate(lambda code: lines(code.move, self.observe(code)))
-        leg = fill(
-            _LEG,
-            open_window=fill(_OPEN_WINDOW, moving=self.each_rate(moving)) if steady < len(self.shapes) else "",
-            bound=self._by_shape([self._bound(i, general, shape) for i, (_, general, shape) in enumerate(self.shapes)]),
-            mend=fill(_MEND, probe=self._probe(), timed=steady),
-            plan_rate=self.by_kind(lambda code: code.ring and lines(code.clock, "when = max($due, now)")),
-            other_limits="min(grid[cursor.point], stop)" + ", cursor.calendar_due" * events,
-            calendar="if cursor.calendar_due <= now:\n    continue" * events,
-            record=self.record_on_grid(),
-            end_run=END_RUN,
-            ring=self._ring(),
-            probe=self._probe(),
-            kernels=fill(_KERNELS, move=move, evaluate=self._evaluate()) * self.kernels,
-            nothing_fires="if total == 0.0:\n    continue" * self.kernels,
-        )
-        kept = ["now", "wait", "until", "window"]
-        source = self.frame(
-            resume=lines(unpack, (f"{name} = cursor.{name}" for name in kept)),
-            start=_START,
-            reactions="n_reactions",
-            leg=leg,
-            at_firing=block("if fired == target:", self.record_rates()),
-            redraw=self.redraw(_WAKE),
-            log_wait="out_times[column], wait = wait, 0.0",
-            suspend=lines(f"cursor.{name} = {name}" for name in kept),
-        )
-        return Loop(source, state_size, array)
+    def _move_kernels(self) -> str:
+        if not self.has_kernels:
+            return ""
+        move = self.for_each_rate(lambda code: lines(code.move.source, self.observe(code)))
+        return fill(_MOVE_KERNELS, move=move, evaluate=self._evaluate())

@@ -1,12 +1,12 @@
 """Say in words why a loop stopped."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from rfssa_core._base.checks import Floats
-from rfssa_core._engine import protocol as code
+from rfssa_core._base.arrays import Floats
+from rfssa_core._engine import protocol
 from rfssa_core._engine.plan import Plan
 
 _GUARDS = "To let the reaction rest in such states, simulate network.with_guards()."
@@ -17,56 +17,110 @@ _DIVIDES = (
 
 
 class SimulationError(ValueError):
-    """A run reached a state in which the model makes no sense, or cannot go on."""
+    """A run reached a state in which the model makes no sense, or cannot go on.
+
+    The message names the reaction or event, the time, the run and the seed.
+
+    Examples
+    --------
+    >>> rf.simulate(rf.Network([("-> X", "1 - 2 * X")]), times=[100], seed=1)
+    Traceback (most recent call last):
+    ...SimulationError: the propensity of reaction '-> X' is negative (-1) at t = ...
+    """
 
 
-def explain(status: int, plan: Plan, cursor: Any, state: Floats, seed: object, cause: BaseException | None) -> str:
-    channels, culprit = plan.network._channels, int(cursor.culprit)
-    when = f"at t = {cursor.t + cursor.tau:.6g} (run {cursor.run}, seed {seed})"
-    if status >= code.BAD_ASSIGNMENT:
-        return _explain_event(status, plan, culprit, state, when)
-    if status == code.BAD_RATE:
-        rate = plan.rates[culprit]
-        users = ", ".join(repr(c.label) for c, r in zip(channels, plan.reactions, strict=True) if culprit in r.rates)
-        return f"rate {rate.name!r} of reaction {users} {when}: {rate.code.complaint}{f': {cause!r}' if cause else ''}"
-    if status == code.NEGATIVE_COUNT:
-        short = next(i for i, change in plan.reactions[culprit].changes.items() if state[i] + change < 0)
-        name = plan.network._counted[short]
+class Fault(NamedTuple):
+    """What a loop has left behind."""
+
+    status: int
+    culprit: int
+    state: Floats
+    when: str  # This names the time, the run and the seed.
+    cause: BaseException | None  # A user's function raised this.
+
+
+def explain(plan: Plan, fault: Fault) -> str:
+    if fault.status >= protocol.BAD_ASSIGNMENT:
+        return _explain_event(plan, fault)
+    if fault.status == protocol.BAD_RATE:
+        return _explain_rate(plan, fault)
+    if fault.status == protocol.NEGATIVE_COUNT:
+        return _explain_count(plan, fault)
+    return _explain_propensity(plan, fault)
+
+
+def _explain_rate(plan: Plan, fault: Fault) -> str:
+    rate = plan.rates[fault.culprit]
+    users = []
+    for channel, reaction in zip(plan.structure.channels, plan.reactions, strict=True):
+        if fault.culprit in reaction.rates:
+            users.append(repr(channel.label))
+    message = f"rate {rate.name!r} of reaction {', '.join(users)} {fault.when}: {rate.code.user.complaint}"
+    return f"{message}: {fault.cause!r}" if fault.cause else message
+
+
+def _explain_count(plan: Plan, fault: Fault) -> str:
+    changes = plan.reactions[fault.culprit].changes
+    place = next(place for place, change in changes.items() if fault.state[place] + change < 0)
+    name = plan.structure.counted[place]
+    label = plan.structure.channels[fault.culprit].label
+    return (
+        f"reaction {label!r} would make the count of {name!r} negative {fault.when}: "
+        f"its propensity is positive although {name} = {fault.state[place]:.0f}. {_GUARDS}"
+    )
+
+
+def _explain_propensity(plan: Plan, fault: Fault) -> str:
+    # The first invalid value is at fault. If all are valid, their sum overflowed, and the largest is named.
+    values = fault.state[plan.evidence]
+    j = int(np.argmax(np.where((values >= 0) & (values < math.inf), values, math.inf)))
+    channel = plan.structure.channels[j]
+    value = values[j]
+    if fault.status == protocol.NO_BOUND:
         return (
-            f"reaction {channels[culprit].label!r} would make the count of {name!r} negative {when}: "
-            f"its propensity is positive although {name} = {state[short]:.0f}. {_GUARDS}"
-        )
-    values = state[plan.suspects]
-    culprit = int(np.argmax(np.where((values >= 0) & (values < math.inf), values, math.inf)))
-    label, value = channels[culprit].label, values[culprit]
-    if status == code.NO_BOUND:
-        return (
-            f"the propensity of reaction {label!r} is infinite, NaN or without bound {when}. If it is not linear "
-            "in a fluctuating rate, it must be finite for every value that the rate's next step can reach: "
+            f"the propensity of reaction {channel.label!r} is infinite, NaN or without bound {fault.when}. If it is "
+            "not linear in a fluctuating rate, it must be finite for every value that the rate's next step can reach: "
             "use a law with bounded support, or QuasiStatic."
         )
-    kind = "NaN" if math.isnan(value) else f"negative ({value:.3g})" if value < 0 else "infinite"
-    what = "a term in the propensity" if plan.reactions[culprit].slopes else "the propensity"
     remedy = _GUARDS
-    if value < 0 and (name := channels[culprit].name):
-        remedy += f" If it was read from a net rate, pass split={{{name!r}: True}} to the reader to run it both ways."
-    elif value == math.inf:
-        remedy = _DIVIDES
-    elif math.isnan(value) and (missing := plan.network._not_numbers()):
-        remedy = f"If it reads {missing[0]!r}, which is NaN, give that a value with network.with_parameters. {remedy}"
-    return f"{what} of reaction {label!r} is {kind} {when}. {remedy}"
+    if math.isnan(value):
+        problem = "NaN"
+        missing = plan.structure.nan_parameters()
+        if missing:
+            remedy = (
+                f"If it reads {missing[0]!r}, which is NaN, give that a value with network.with_parameters. {remedy}"
+            )
+    elif value < 0:
+        problem = f"negative ({value:.3g})"
+        if channel.name:
+            remedy += (
+                f" If it was read from a net rate, pass split={{{channel.name!r}: True}} to the reader to run it both "
+                "ways."
+            )
+    else:
+        problem = "infinite"
+        if value == math.inf:
+            remedy = _DIVIDES
+    what = "a term in the propensity" if plan.reactions[j].slopes else "the propensity"
+    return f"{what} of reaction {channel.label!r} is {problem} {fault.when}. {remedy}"
 
 
-def _explain_event(status: int, plan: Plan, culprit: int, state: Floats, when: str) -> str:
-    if culprit < 0:
-        return f"cannot tell when the events' conditions on t turn, {when}; write each with a single t"
-    event = plan.events[culprit]
-    label = event.trigger.label if event.trigger.event.name is None else f"event {event.trigger.label!r}"
-    label = "the first passage" if event.trigger is plan.goal else label
-    if status == code.BAD_TRIGGER:
-        return f"the condition of {label} is NaN {when}; to count that as false, wrap it in positive(...)"
-    if status == code.ENDLESS_EVENTS:
-        return f"{label} and others trigger each other without end {when}"
-    assigned = ", ".join(f"{name} = {x:g}" for name, x in zip(event.trigger.assign, state[event.values], strict=True))
+def _explain_event(plan: Plan, fault: Fault) -> str:
+    if fault.culprit < 0:
+        return f"cannot tell when the events' conditions on t turn, {fault.when}; write each with a single t"
+    event = plan.events[fault.culprit]
+    trigger = event.trigger
+    if trigger is plan.goal:
+        label = "the first passage"
+    elif trigger.event.name is None:
+        label = trigger.label
+    else:
+        label = f"event {trigger.label!r}"
+    if fault.status == protocol.BAD_TRIGGER:
+        return f"the condition of {label} is NaN {fault.when}; to count that as false, wrap it in positive(...)"
+    if fault.status == protocol.ENDLESS_EVENTS:
+        return f"{label} and others trigger each other without end {fault.when}"
+    values = zip(trigger.assign, fault.state[event.values], strict=True)
+    assigned = ", ".join(f"{name} = {value:g}" for name, value in values)
     rule = "counts must be whole and not negative, and values finite; positive(floor(...)) makes them so"
-    return f"{label} assigns {assigned} {when}, but {rule}"
+    return f"{label} assigns {assigned} {fault.when}, but {rule}"

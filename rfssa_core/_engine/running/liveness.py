@@ -5,48 +5,81 @@ import math
 import numpy as np
 
 from rfssa_core._model import expressions, operations
-from rfssa_core._model.expressions import Name, Time
-from rfssa_core._model.network import Network
-from rfssa_core._model.structure import Channel
+from rfssa_core._model.expressions import Name, Variable
+from rfssa_core._model.reactions import Channel
+from rfssa_core._model.structure import Structure
 from rfssa_core._numerics.intervals import Interval
 
+_SOLVED = 0  # These are statuses of scipy's linprog.
+_INFEASIBLE = 2
 
-def can_never_fire(network: Network, target: int, counts: dict[str, float], now: float) -> bool:
-    """True only when that is certain. The test is sound, not complete."""
-    ranges: dict[str, Interval] = {name: (x, x) for name, x in counts.items()}
-    assigned = {name for trigger in network._triggers for name in trigger.assign} & counts.keys()
-    ranges |= dict.fromkeys(assigned, (0.0, math.inf))
 
-    def bounds(leaf: Name | Time) -> Interval:
-        return (ranges.get(leaf.name) or network._range(leaf.name, now)) if isinstance(leaf, Name) else (now, math.inf)
+def can_never_fire(structure: Structure, target: int, counts: dict[str, float], now: float) -> bool:
+    """Return True only when that is certain. False may also mean that it could not be proved."""
+    future = _Future(structure, counts, now)
+    possible = future.possible_reactions()
+    if target not in possible:
+        return True
+    if future.assigned:  # Events need not respect any conservation law.
+        return False
+    return future.is_ruled_out_by_conservation(possible[target], list(possible.values()))
 
-    def silent(channel: Channel) -> bool:
-        return operations.enclose(channel.propensity, bounds)[1] <= 0
 
-    # Widen the range of every count that a reaction may change, until no more reactions wake.
-    live: dict[int, Channel] = {}
-    while woken := {j: each for j, each in enumerate(network._channels) if j not in live and not silent(each)}:
-        live |= woken
-        for channel in woken.values():
-            for name, change in channel.changes.items():
-                ranges[name] = (ranges[name][0], math.inf) if change > 0 else (0.0, ranges[name][1])
-    if target not in live or assigned:
-        return target not in live
+class _Future:
+    """Ranges that hold every count from now on."""
 
-    # Conservation laws: a reachable state is counts + changes @ firings, with neither side negative.
-    from scipy import optimize, sparse
+    def __init__(self, structure: Structure, counts: dict[str, float], now: float) -> None:
+        self._structure = structure
+        self._counts = counts
+        self._now = now
+        self.assigned = {name for trigger in structure.triggers for name in trigger.assign if name in counts}
+        self._ranges: dict[str, Interval] = {name: (count, count) for name, count in counts.items()}
+        for name in self.assigned:
+            self._ranges[name] = 0.0, math.inf
 
-    channel, row = live[target], {name: i for i, name in enumerate(counts)}
-    changes = sparse.lil_array((len(counts), len(live)))
-    for j, each in enumerate(live.values()):
-        for name, change in each.changes.items():
-            changes[row[name], j] = change
-    needed = channel.equation.reactants if channel.constant is not None else {}
-    spare = np.array([x - needed.get(name, 0) for name, x in counts.items()])
-    for name in expressions.names(channel.propensity) & counts.keys():
-        most = optimize.linprog(-changes[[row[name]]].toarray()[0], A_ub=-changes, b_ub=spare)
-        if most.status == 2:  # infeasible
-            return True
-        if most.status == 0:
-            ranges[name] = ranges[name][0], float(math.floor(counts[name] - most.fun + 1e-6))
-    return silent(channel)
+    def possible_reactions(self) -> dict[int, Channel]:
+        """Widen the range of every count that a possible reaction changes, until no more become possible."""
+        possible: dict[int, Channel] = {}
+        while True:
+            channels = enumerate(self._structure.channels)
+            new = {j: channel for j, channel in channels if j not in possible and not self._is_zero(channel)}
+            if not new:
+                return possible
+            possible |= new
+            for channel in new.values():
+                for name, change in channel.changes.items():
+                    low, high = self._ranges[name]
+                    self._ranges[name] = (low, math.inf) if change > 0 else (0.0, high)
+
+    def is_ruled_out_by_conservation(self, channel: Channel, possible: list[Channel]) -> bool:
+        """Bound the counts by linear programs. A state is counts + changes @ firings, with neither side negative."""
+        from scipy import optimize, sparse
+
+        row = {name: i for i, name in enumerate(self._counts)}
+        changes = sparse.lil_array((len(row), len(possible)))
+        for j, each in enumerate(possible):
+            for name, change in each.changes.items():
+                changes[row[name], j] = change
+        needed = channel.equation.reactants if channel.constant is not None else {}
+        spare = np.array([count - needed.get(name, 0) for name, count in self._counts.items()])
+        for name in expressions.names(channel.propensity) & row.keys():
+            least_loss = optimize.linprog(-changes[[row[name]]].toarray()[0], A_ub=-changes, b_ub=spare)
+            if least_loss.status == _INFEASIBLE:
+                return True
+            if least_loss.status == _SOLVED:
+                most = math.floor(
+                    self._counts[name] - least_loss.fun + 1e-6
+                )  # The solver's rounding must not lose one.
+                self._ranges[name] = self._ranges[name][0], float(most)
+        return self._is_zero(channel)
+
+    def _is_zero(self, channel: Channel) -> bool:
+        _, high = operations.enclose(channel.propensity, self._bounds)
+        return high <= 0
+
+    def _bounds(self, leaf: Variable) -> Interval:
+        if not isinstance(leaf, Name):
+            return self._now, math.inf
+        if leaf.name in self._ranges:
+            return self._ranges[leaf.name]
+        return self._structure.range_of(leaf.name, self._now)

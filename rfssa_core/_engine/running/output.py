@@ -2,70 +2,101 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from rfssa_core._base.checks import LARGEST_COUNT, Floats
-from rfssa_core._model.expressions import Name, Time
-from rfssa_core._model.network import Network
+from rfssa_core._base.arrays import Floats, Integers
+from rfssa_core._base.checks import LARGEST_COUNT
+from rfssa_core._model.expressions import Name, Time, Variable
 from rfssa_core._model.operations import evaluate
+from rfssa_core._model.structure import Structure
+
+Rows = dict[str, NDArray[Any]]  # These are the recorded variables by name. Counts are integers.
+
+_USABLE_SHARE = 0.8  # An output may take this share of the free memory.
+_SURELY_FITS = 10**7  # For fewer bytes than this, asking the system would only cost time.
 
 
-@dataclass
-class Output:
-    """A column is one grid point of one run, one event, or one waiting time."""
+class Output(NamedTuple):
+    """A column is one grid point of one run, one event, or one waiting time. An array that is not needed is empty."""
 
-    times: Floats  # event times or waiting times
-    reactions: NDArray[np.int64]
-    counts: NDArray[np.int64]  # [species, column]
-    rates: Floats  # [rate, column]
+    times: Floats  # These are event times or waiting times.
+    reactions: Integers
+    counts: Integers  # This is [species, column].
+    rates: Floats  # This is [rate, column]. The spreads of per-molecule rates come last.
 
     @classmethod
     def empty(
-        cls, network: Network, columns: int, advice: str, *, times: bool, reactions: bool, counts: bool
+        cls, structure: Structure, columns: int, advice: str, *, times: bool, reactions: bool, counts: bool
     ) -> Output:
-        species, rates = len(network._counted) * counts, len(network._rates) + len(network._spreads)
-        formulas = 2 * (len(network._recorded_formulas()) + len(network._inputs)) * counts  # computed afterwards
-        require_memory(8 * columns * (times + reactions + species + rates + formulas), advice)
+        """Allocate an output. The flags say which arrays are needed, and ``advice`` what to do if it is too large."""
+        n_times = columns if times else 0
+        n_reactions = columns if reactions else 0
+        n_species = len(structure.counted) if counts else 0
+        n_rates = len(structure.rates) + len(structure.carriers.spreads)
+        # These are computed afterwards, and each needs a temporary array too.
+        n_computed = len(structure.recorded_formulas()) + len(structure.inputs) if counts else 0
+        require_memory(8 * (n_times + n_reactions + columns * (n_species + n_rates + 2 * n_computed)), advice)
         return cls(
-            np.empty(columns * times),
-            np.empty(columns * reactions, dtype=np.int64),
-            np.empty((species, columns), dtype=np.int64),
-            np.empty((rates, columns)),
+            times=np.empty(n_times),
+            reactions=np.empty(n_reactions, dtype=np.int64),
+            counts=np.empty((n_species, columns), dtype=np.int64),
+            rates=np.empty((n_rates, columns)),
         )
 
+    @classmethod
+    def joined(cls, parts: list[Output]) -> Output:
+        return cls(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
+
     def first(self, columns: int) -> Output:
-        return Output(*(array[..., :columns] for array in vars(self).values()))
+        return Output(self.times[:columns], self.reactions[:columns], self.counts[:, :columns], self.rates[:, :columns])
 
     def split(self, parts: int) -> list[Output]:
-        arrays = [array.reshape(*array.shape[:-1], parts, array.shape[-1] // parts) for array in vars(self).values()]
-        return [Output(*(array[..., i, :] for array in arrays)) for i in range(parts)]
+        """Cut the columns into equal parts, without copying."""
+        times = self.times.reshape(parts, self.times.size // parts)
+        reactions = self.reactions.reshape(parts, self.reactions.size // parts)
+        counts = self.counts.reshape(len(self.counts), parts, self.counts.shape[1] // parts)
+        rates = self.rates.reshape(len(self.rates), parts, self.rates.shape[1] // parts)
+        return [Output(times[i], reactions[i], counts[:, i], rates[:, i]) for i in range(parts)]
+
+    def insert(self, part: Output, first_column: int) -> None:
+        for array, values in zip(self, part, strict=True):
+            array[..., first_column : first_column + values.shape[-1]] = values
 
 
-def named_rows(network: Network, output: Output, times: Floats, shape: tuple[int, ...]) -> dict[str, Any]:
-    """Every recorded variable in this shape, whose last axis goes with ``times``."""
+def named_rows(structure: Structure, output: Output, times: Floats, shape: tuple[int, ...]) -> Rows:
+    """Return every recorded variable in this shape, whose last axis goes with ``times``."""
+    # A count that has overflowed is negative, and so is huge when it is read without a sign.
     if output.counts.size and output.counts.view(np.uint64).max() >= LARGEST_COUNT:
         raise ValueError("a count passed 2**53, beyond which counts are not exact")
-    names = [*network._counted, *network._rates, *network._spreads]
-    rows = {name: row.reshape(shape) for name, row in zip(names, [*output.counts, *output.rates], strict=True)}
+    names = [*structure.counted, *structure.rates, *structure.carriers.spreads]
+    stored = {name: row.reshape(shape) for name, row in zip(names, [*output.counts, *output.rates], strict=True)}
 
-    def value(leaf: Name | Time) -> Any:
+    def value(leaf: Variable) -> ArrayLike:
         if isinstance(leaf, Time):
             return times
-        return rows[leaf.name] if leaf.name in rows else network._number(leaf.name)
+        return stored[leaf.name] if leaf.name in stored else structure.number(leaf.name)
 
-    trees = network._formulas | {name: Name(name) for name in network._inputs}
-    blank = np.zeros(output.counts.shape[1]).reshape(shape) if trees else 0
-    return {name: rows[name] if name in rows else evaluate(trees[name], value) + blank for name in network._recorded()}
+    rows = {}
+    for name in structure.recorded():
+        if name in stored:
+            rows[name] = stored[name]
+        else:  # It is a formula, or an input that never changes.
+            zeros = np.zeros(output.counts.shape[1]).reshape(shape)
+            rows[name] = evaluate(structure.formulas.get(name, Name(name)), value) + zeros
+    return rows
 
 
 def require_memory(size: int, advice: str) -> None:
-    if size > 10**7 and size > 0.8 * (available := _available_memory()):
+    """Refuse to go on if this many bytes do not fit."""
+    if size <= _SURELY_FITS:
+        return
+    available = _available_memory()
+    if size > _USABLE_SHARE * available:
         raise ValueError(
             f"the output is too large for memory: it needs {size / 1e9:,.1f} GB, "
             f"and {available / 1e9:,.1f} GB is free. {advice}"
@@ -74,7 +105,7 @@ def require_memory(size: int, advice: str) -> None:
 
 def _available_memory() -> int:
     available = psutil.virtual_memory().available
-    try:  # a container's limit, which psutil does not see
+    try:  # psutil does not see a container's limit.
         return min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     except (OSError, ValueError):
         return available

@@ -6,14 +6,19 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
 from tqdm import tqdm
 
-Job = Generator[None, None, None]
+Job = Generator[None, None, None]  # A job yields wherever it may be stopped.
+
+_BAR_FORMAT = "simulating {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+_BAR_STEPS = 1000
+_BAR_DELAY_SECONDS = 2  # A quicker call shows no bar.
+_REFRESH_SECONDS = 0.1
 
 
 def drive(jobs: list[Job], fraction_done: Callable[[], float], progress: bool) -> None:
-    """A job yields wherever it may be stopped."""
+    """Run the jobs to their ends. If one fails, or the user interrupts, stop them all."""
     cancelled = threading.Event()
 
-    def follow(job: Job) -> None:
+    def finish(job: Job) -> None:
         try:
             for _ in job:
                 if cancelled.is_set():
@@ -21,16 +26,16 @@ def drive(jobs: list[Job], fraction_done: Callable[[], float], progress: bool) -
         finally:
             job.close()
 
-    layout = "simulating {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    bar = tqdm(total=1000, delay=2, leave=False, bar_format=layout, disable=not progress)
-    with bar, ThreadPoolExecutor(len(jobs)) as pool:
+    bar = tqdm(total=_BAR_STEPS, delay=_BAR_DELAY_SECONDS, leave=False, bar_format=_BAR_FORMAT, disable=not progress)
+    with bar, ThreadPoolExecutor(len(jobs)) as executor:
         try:
-            pending = {pool.submit(follow, job) for job in jobs}
+            pending = {executor.submit(finish, job) for job in jobs}
             while pending:
-                finished, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
+                finished, pending = wait(pending, timeout=_REFRESH_SECONDS, return_when=FIRST_EXCEPTION)
                 for future in finished:
                     future.result()
                 if pending:
-                    bar.update(min(max(int(1000 * fraction_done()), bar.n), 1000) - bar.n)
+                    position = min(int(_BAR_STEPS * fraction_done()), _BAR_STEPS)
+                    bar.update(max(position - bar.n, 0))
         finally:
             cancelled.set()

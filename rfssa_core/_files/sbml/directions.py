@@ -1,111 +1,219 @@
-"""Decide whether a law is one reaction's rate, or the net rate of two directions.
+"""Decide whether a rate law is one reaction's rate, or the net rate of two directions.
 
 Simulating only a net rate would keep the mean and lose the noise: at equilibrium nothing would happen. Splitting a law
-that is not one invents a reaction.
+that is not a net rate invents a reaction.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import numpy as np
-
-from rfssa_core._model import algebra, expressions
+from rfssa_core._model import algebra, expressions, syntax
 from rfssa_core._model.algebra import add_up, call, product
-from rfssa_core._model.expressions import Call, Name, Node
+from rfssa_core._model.expressions import Call, Node
 
-from .pools import Pools, Step, differences, looks_like_a_pool
+from .free_amounts import FreeAmounts, Reaction, differences, looks_like_an_amount
 from .samples import Samples
 
-Pair = tuple[Node | None, Node | None]  # forward and backward
+_QUOTED = 200  # An error quotes this many characters of a law.
 
 
 @dataclass
 class Reading:
+    """The rate law of each direction. An absent direction has None."""
+
     forward: Node | None
     backward: Node | None = None
-    ambiguous: bool = False  # whether the other reading is a valid process too
+    ambiguous: bool = False  # This says whether the other reading is a valid process too.
     by_sign: bool = False
 
 
-def read(step: Step, told: bool | None, pools: Pools, samples: Samples) -> Reading:
-    """``told`` is the user's word on whether the law is a net rate."""
-    step = replace(step, reversible=True) if told else step
-    as_written, pooled = pools.marked(step, only_inexact=True), pools.marked(step)
-    if told is False:
+class _Parts(NamedTuple):
+    """A tree written as ``positive`` − ``negative``. An absent part is None."""
+
+    positive: Node | None
+    negative: Node | None
+
+    def negated(self) -> "_Parts":
+        return _Parts(self.negative, self.positive)
+
+
+def read(reaction: Reaction, is_net: bool | None, free_amounts: FreeAmounts, samples: Samples) -> Reading:
+    """Read one rate law. ``is_net`` is the user's word on it, if there is one."""
+    if is_net:
+        reaction = replace(reaction, reversible=True)
+    as_written = free_amounts.clipped_law(reaction, only_inexact=True)
+    clipped = free_amounts.clipped_law(reaction)
+    if is_net is False:
         return Reading(as_written)
-    if told is None and not step.reversible:
-        return _marked_irreversible(step, as_written, pooled, samples)
-    if not samples.can_be_negative(pooled):
-        forward, backward = _split(step, step.law, samples, every_difference=True)
-        if told and backward is not None:
+    if not reaction.reversible:
+        return _read_irreversible(reaction, as_written, clipped, samples)
+
+    if not samples.can_be_negative(clipped):
+        forward, backward = _try_split(reaction, reaction.law, samples, every_difference=True)
+        if is_net and backward is not None:
             return Reading(forward, backward)
         return Reading(as_written, ambiguous=backward is not None)
+
     try:
-        forward, backward = _checked(step, _parts(pooled, step, samples, False), samples)
+        forward, backward = _split(reaction, clipped, samples, every_difference=False)
     except ValueError as error:
-        if told:
-            return Reading(*_by_sign(pooled), by_sign=True)
-        if samples.can_be_negative(_held_at_zero(pooled, step)):  # the sign is another factor's
+        if is_net:
+            backward = call("positive_part", call("negative", clipped))
+            return Reading(call("positive_part", clipped), backward, by_sign=True)
+        if samples.can_be_negative(_with_own_factors_positive(clipped, reaction)):  # The sign is another factor's.
             return Reading(as_written)
+        name = reaction.name
         raise ValueError(
-            f"reaction {step.name!r} is reversible, but its law cannot be split into two directions: {error}. Pass "
-            f"split={{{step.name!r}: True}} to run it forward where the law is positive and backward where it is "
-            f"negative, with the least noise; or split={{{step.name!r}: False}} to run it forward only."
+            f"reaction {name!r} is reversible, but its law cannot be split into two directions: {error}. Pass "
+            f"split={{{name!r}: True}} to run it forward where the law is positive and backward where it is "
+            f"negative, with the least noise; or split={{{name!r}: False}} to run it forward only."
         ) from None
     if backward is None:
         return Reading(as_written)
-    doubtful = any(
-        looks_like_a_pool(x, samples.symbols.species) and (x in pools.forms or not step.reactants)
-        for x in differences(step.law)
+    return Reading(
+        forward, backward, ambiguous=is_net is None and _is_doubtful(reaction, forward, free_amounts, samples)
     )
-    from_nothing = forward is not None and not expressions.names(forward) & step.reactants.keys()
-    return Reading(forward, backward, ambiguous=told is None and (doubtful or from_nothing))
 
 
-def _marked_irreversible(step: Step, as_written: Node, pooled: Node, samples: Samples) -> Reading:
-    """Many files mark a net law irreversible, since rate equations ignore the mark.
+def _is_doubtful(reaction: Reaction, forward: Node | None, free_amounts: FreeAmounts, samples: Samples) -> bool:
+    """Return whether a law that has been split may have meant something else."""
+    for difference in differences(reaction.law):
+        may_be_free_amount = difference in free_amounts.known or not reaction.reactants
+        if may_be_free_amount and looks_like_an_amount(difference, samples.symbols.species):
+            return True
+    return forward is not None and not expressions.names(forward) & reaction.reactants.keys()
+
+
+def _read_irreversible(reaction: Reaction, as_written: Node, clipped: Node, samples: Samples) -> Reading:
+    """Read a law that is marked irreversible. Many files mark a net rate so, since rate equations ignore the mark.
 
     It is split if it can go negative, and starts so, turns products back into reactants, or is a difference of rates.
     """
-    two_way = min(step.changes.values(), default=0) < 0 < max(step.changes.values(), default=0)
-    can_go_back = samples.can_be_negative(pooled)
-    if can_go_back and (two_way or samples.at_start(pooled) < 0 or _is_gain_less_loss(pooled, samples)):
-        forward, backward = _split(step, pooled, samples, every_difference=False)
+    changes = reaction.changes.values()
+    converts = min(changes, default=0) < 0 < max(changes, default=0)
+    if samples.can_be_negative(clipped) and (
+        converts or samples.at_start(clipped) < 0 or _is_gain_less_loss(clipped, samples)
+    ):
+        forward, backward = _try_split(reaction, clipped, samples, every_difference=False)
         if backward is not None:
             return Reading(forward, backward, ambiguous=True)
-    # Only its pools' limits may keep a difference of rates from going negative.
-    net = _is_gain_less_loss(step.law, samples) and _split(step, step.law, samples, False)[1] is not None
-    return Reading(as_written, ambiguous=net)
+    if not _is_gain_less_loss(reaction.law, samples):
+        return Reading(as_written)
+    # Only the limits of its free amounts may be keeping this difference of rates from going negative.
+    parts = _try_split(reaction, reaction.law, samples, every_difference=False)
+    return Reading(as_written, ambiguous=parts.negative is not None)
 
 
 def _is_gain_less_loss(law: Node, samples: Samples) -> bool:
-    """Whether it is like k·Y − g·X, but for constant factors. In r·X·(1 − X/K), the difference only slows a rate."""
-    above, _ = algebra.factors(law)
-    varying = [x for x in above if expressions.names(x) & samples.scale.keys()]
-    is_sum = len(varying) == 1 and len(algebra.terms(varying[0])) > 1
-    return is_sum and not looks_like_a_pool(varying[0], samples.symbols.species)
+    """Return whether it is like k·Y − g·X, but for constant factors. In r·X·(1 − X/K), the difference only slows."""
+    numerators, _ = algebra.factors(law)
+    varying = [factor for factor in numerators if expressions.names(factor) & samples.scale.keys()]
+    if len(varying) != 1 or len(algebra.terms(varying[0])) == 1:
+        return False
+    return not looks_like_an_amount(varying[0], samples.symbols.species)
 
 
-def _by_sign(law: Node) -> Pair:
-    return call("positive_part", law), call("positive_part", call("negative", law))
+def _reads_own_species(node: Node, reaction: Reaction) -> bool:
+    return bool(expressions.names(node) & (reaction.reactants.keys() | reaction.products.keys()))
 
 
-def _takes_part(node: Node, step: Step) -> bool:
-    return bool(expressions.names(node) & (step.reactants.keys() | step.products.keys()))
+def _with_own_factors_positive(law: Node, reaction: Reaction) -> Node:
+    def positive_if_own(factors: list[Node]) -> list[Node]:
+        return [call("absolute", factor) if _reads_own_species(factor, reaction) else factor for factor in factors]
+
+    numerators, denominators = algebra.factors(law)
+    return algebra.quotient(positive_if_own(numerators), positive_if_own(denominators))
 
 
-def _held_at_zero(law: Node, step: Step) -> Node:
-    """The law, with whatever depends on the reaction's own species kept from going negative."""
-    above, below = algebra.factors(law)
-    return algebra.quotient(
-        *([call("absolute", x) if _takes_part(x, step) else x for x in xs] for xs in (above, below))
-    )
-
-
-def _split(step: Step, law: Node, samples: Samples, every_difference: bool) -> Pair:
+def _try_split(reaction: Reaction, law: Node, samples: Samples, every_difference: bool) -> _Parts:
     try:
-        return _checked(step, _parts(law, step, samples, every_difference), samples)
+        return _split(reaction, law, samples, every_difference)
     except ValueError:
-        return law, None
+        return _Parts(law, None)
+
+
+def _split(reaction: Reaction, law: Node, samples: Samples, every_difference: bool) -> _Parts:
+    """Return the two directions, or say why they would not be valid reactions."""
+    species = set(samples.symbols.species)
+    parts = _Splitter(reaction, samples, every_difference).parts(law)
+    forward, backward = (None if part is None else algebra.cancelled(part, species) for part in parts)
+    if backward is None:
+        return _Parts(forward, None)
+    reactants = [name for name, change in reaction.changes.items() if change < 0]
+    products = [name for name, change in reaction.changes.items() if change > 0]
+    for way, part, consumed in (("forward", forward, reactants), ("backward", backward, products)):
+        for name in consumed:
+            if part is not None and not samples.vanishes_at(part, name, 0):
+                raise ValueError(
+                    f"its {way} part, {syntax.unparse(part)[:_QUOTED]}, does not stop when {name} runs out"
+                )
+    if not products:
+        for name in reactants:
+            if samples.vanishes_at(backward, name, 0):
+                raise ValueError(f"its negative part, {syntax.unparse(backward)[:_QUOTED]}, needs the reactant {name}")
+    return _Parts(forward, backward)
+
+
+@dataclass
+class _Splitter:
+    """Multiplies out a law's differences, or only those that can be negative, and gathers the terms by sign."""
+
+    reaction: Reaction
+    samples: Samples
+    every_difference: bool
+
+    def parts(self, node: Node) -> _Parts:
+        if isinstance(node, Call) and node.operation == "negative":
+            return self.parts(node.arguments[0]).negated()
+        can_be_negative = self.samples.can_be_negative(node)
+        if not isinstance(node, Call) or not _reads_own_species(node, self.reaction):
+            if can_be_negative and not self.samples.can_be_positive(node):
+                return _Parts(None, call("negative", node))
+            return _Parts(node, None)
+        can_be_opened = node.operation in ("add", "subtract", "multiply", "divide", "where")
+        if not can_be_negative and not (self.every_difference and can_be_opened):
+            return _Parts(node, None)
+        match node:
+            case Call("add", (x, y)):
+                return _sum(self.parts(x), self.parts(y))
+            case Call("subtract", (x, y)):
+                return _sum(self.parts(x), self.parts(y).negated())
+            case Call("multiply", (x, y)):
+                return _product(self.parts(x), self.parts(y))
+            case Call("where", (condition, x, y)):
+                return _choice(condition, self.parts(x), self.parts(y))
+            case Call("divide", (x, y)):
+                return self._quotient(x, y)
+        raise ValueError(f"the sign of {syntax.unparse(node)[:_QUOTED]} is not fixed")
+
+    def _quotient(self, numerator: Node, denominator: Node) -> _Parts:
+        """Split the numerator alone. The denominator keeps its sign, or the rate equations would pass a pole."""
+        is_negative = self.samples.symbols.evaluate(denominator) < 0
+        parts = self.parts(numerator)
+        if is_negative:
+            parts = parts.negated()
+            denominator = call("negative", denominator)
+        positive, negative = (None if part is None else call("divide", part, denominator) for part in parts)
+        return _Parts(positive, negative)
+
+
+def _sum(x: _Parts, y: _Parts) -> _Parts:
+    return _Parts(_plus(x.positive, y.positive), _plus(x.negative, y.negative))
+
+
+def _product(x: _Parts, y: _Parts) -> _Parts:
+    positive = _plus(_times(x.positive, y.positive), _times(x.negative, y.negative))
+    negative = _plus(_times(x.positive, y.negative), _times(x.negative, y.positive))
+    return _Parts(positive, negative)
+
+
+def _choice(condition: Node, x: _Parts, y: _Parts) -> _Parts:
+    def either(if_true: Node | None, if_false: Node | None) -> Node | None:
+        if if_true is None and if_false is None:
+            return None
+        return call("where", condition, if_true or 0.0, if_false or 0.0)
+
+    return _Parts(either(x.positive, y.positive), either(x.negative, y.negative))
 
 
 def _plus(*terms: Node | None) -> Node | None:
@@ -114,82 +222,8 @@ def _plus(*terms: Node | None) -> Node | None:
 
 
 def _times(x: Node | None, y: Node | None) -> Node | None:
-    return None if x is None or y is None else y if x == 1 else x if y == 1 else product(x, y)
-
-
-def _parts(law: Node, step: Step, samples: Samples, every_difference: bool) -> Pair:
-    """Multiply out the law's differences, or only those that can be negative, and gather the terms by sign."""
-
-    def parts(node: Node) -> Pair:
-        if isinstance(node, Call) and node.operation == "negative":
-            return parts(node.arguments[0])[::-1]
-        negative = samples.can_be_negative(node)
-        if not isinstance(node, Call) or not _takes_part(node, step):
-            return (None, call("negative", node)) if negative and not samples.can_be_positive(node) else (node, None)
-        operation, arguments = node.operation, node.arguments
-        if not negative and not (every_difference and operation in ("add", "subtract", "multiply", "divide", "where")):
-            return node, None
-        if operation in ("add", "subtract", "multiply"):
-            (a, b), (c, d) = map(parts, arguments)
-            if operation == "multiply":
-                return _plus(_times(a, c), _times(b, d)), _plus(_times(a, d), _times(b, c))
-            return (_plus(a, c), _plus(b, d)) if operation == "add" else (_plus(a, d), _plus(b, c))
-        if operation == "where":
-            yes, no = map(parts, arguments[1:])
-            ahead, back = (
-                None if x is None and y is None else call("where", arguments[0], x or 0.0, y or 0.0)
-                for x, y in zip(yes, no, strict=True)
-            )
-            return ahead, back
-        if operation == "divide":  # what is below the line keeps its sign, or the rate equations would pass a pole
-            sign = -1 if samples.symbols.evaluate(arguments[1]) < 0 else 1
-            below = arguments[1] if sign > 0 else call("negative", arguments[1])
-            ahead, back = (None if x is None else call("divide", x, below) for x in parts(arguments[0])[::sign])
-            return ahead, back
-        raise ValueError(f"the sign of {expressions.unparse(node)[:200]} is not fixed")
-
-    ahead, back = (None if x is None else algebra.cancelled(x, set(samples.symbols.species)) for x in parts(law))
-    return ahead, back
-
-
-def rests(law: Node, species: str, count: float, samples: Samples) -> bool:
-    """Whether the law is zero or undefined, whatever else, at this count of the species."""
-    return not np.nan_to_num(samples.where({species: count})(law)).any()
-
-
-def _checked(step: Step, pair: Pair, samples: Samples) -> Pair:
-    forward, backward = pair
-    if backward is None:
-        return pair
-    for part, sign, way in ((forward, -1, "forward"), (backward, 1, "backward")):
-        for species in (name for name, change in step.changes.items() if sign * change > 0):
-            if part is not None and not rests(part, species, 0, samples):
-                text = expressions.unparse(part)[:200]
-                raise ValueError(f"its {way} part, {text}, does not stop when {species} runs out")
-    if not any(change > 0 for change in step.changes.values()):
-        for species in (name for name in step.changes if rests(backward, name, 0, samples)):
-            raise ValueError(f"its negative part, {expressions.unparse(backward)[:200]}, needs the reactant {species}")
-    return pair
-
-
-def undefined_without(law: Node, needs: dict[str, int], samples: Samples) -> list[str]:
-    """The species at whose absence the law is 0/0 or 0·∞, but tends to zero or cannot fire: X·log(K/X), say."""
-    found = []
-    if not np.isfinite(samples(law)).all():
-        for name in sorted(expressions.names(law) & samples.scale.keys()):
-            empty, nearly, one = (samples.where({name: x})(law) for x in (0, 1e-30, 1))
-            fades = name in needs or not (np.abs(nearly) > 1e-3 * np.abs(one)).any()
-            if fades and np.isnan(empty[np.isfinite(one)]).any() and not np.nan_to_num(empty).any():
-                found.append(name)
-    return found
-
-
-def infinite_without(law: Node, name: str, samples: Samples) -> bool:
-    """Whether the law divides by this count."""
-    empty, one = (samples.where({name: x})(law) for x in (0, 1))
-    return bool(np.isinf(empty[np.isfinite(one)]).any())
-
-
-def only_with(law: Node, name: str, least: float) -> Node:
-    """The law, or zero if the species has less than this value."""
-    return call("where", call("less", least, Name(name)), law, 0.0)
+    if x is None or y is None:
+        return None
+    if x == 1:
+        return y
+    return x if y == 1 else product(x, y)

@@ -12,15 +12,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-Rows = Iterable[tuple[int, Any]]
+from . import Cell, Row
+
+Variables = dict[str, Any]  # A file's variables may be of any type.
+Columns = dict[str, list[Cell]]
+
+_MOST_COLUMNS = 100  # A matrix that is wider than this both ways is no table.
 
 
-def matlab_variables(path: Path, require_small: Callable[[float], None]) -> dict[str, Any]:
-    """``require_small`` is given the unpacked size before anything is read."""
+def matlab_variables(path: Path, require_small: Callable[[float], None]) -> Variables:
+    """Read a file of any version. ``require_small`` is given the unpacked size before anything is read."""
     import h5py
 
-    strings = "future.infer_string"  # mat-io sets this option of pandas, and warns of objects that it does not know
-    with warnings.catch_warnings(action="ignore"), pd.option_context(strings, pd.get_option(strings)):
+    # mat-io sets this option of pandas, and warns of objects that it does not know.
+    option = "future.infer_string"
+    with warnings.catch_warnings(action="ignore"), pd.option_context(option, pd.get_option(option)):
         import matio
 
         if not h5py.is_hdf5(path):
@@ -32,55 +38,81 @@ def matlab_variables(path: Path, require_small: Callable[[float], None]) -> dict
             require_small(sum(sizes))
             try:
                 return matio.load_from_mat(path)
-            except Exception:  # other programs write plain arrays with less than mat-io asks for
-                return {name: _plain(item) for name, item in file.items() if not name.startswith("#")}
+            except Exception:  # Other programs write plain arrays with less than mat-io asks for.
+                return {name: _plain_array(item) for name, item in file.items() if not name.startswith("#")}
 
 
-def _plain(item: Any) -> Any:
+def _plain_array(item: Any) -> object:
+    """Read an array or a cell array from HDF5. Of anything else, keep only the name of its class."""
     kind = np.bytes_(item.attrs.get("MATLAB_class", "double")).decode()
     if kind == "cell":
-        return np.fromiter((_plain(item.file[cell]) for cell in item[()].T.ravel()), object)
-    numeric = hasattr(item, "dtype") and re.fullmatch(r"double|single|u?int\d+", kind)
-    return item[()].T if numeric and not item.attrs.get("MATLAB_empty") else SimpleNamespace(classname=kind)
+        return np.fromiter((_plain_array(item.file[cell]) for cell in item[()].T.ravel()), object)
+    is_numeric = hasattr(item, "dtype") and re.fullmatch(r"double|single|u?int\d+", kind)
+    if is_numeric and not item.attrs.get("MATLAB_empty"):
+        return item[()].T
+    return SimpleNamespace(classname=kind)
 
 
-def tables(variables: dict[str, Any]) -> dict[str, Rows]:
-    """Vectors stand side by side as columns. Where there are none, each cell of a cell array is a table."""
+def tables(variables: Variables) -> dict[str, Iterable[Row]]:
+    """Put the vectors side by side as columns. Where there are none, each cell of a cell array is a table."""
     variables = {name: value for name, value in variables.items() if not name.startswith("__")}
-    if columns := _columns(variables):
-        rows = enumerate(itertools.zip_longest(*columns.values(), fillvalue=""), 1)
-        return {"": itertools.chain([(0, list(columns))], rows)}
+    columns = _columns(variables)
+    if columns:
+        return {"": _rows(columns)}
     found = {}
     for name, value in variables.items():
-        for i, cell in enumerate(value.ravel() if isinstance(value, np.ndarray) and value.dtype == object else (), 1):
-            if _columns({name: cell}):
-                found[f"{name} " * (len(variables) > 1) + f"cell {i}"] = tables({name: cell})[""]
+        if not isinstance(value, np.ndarray) or value.dtype != object:
+            continue
+        for i, cell in enumerate(value.ravel(), 1):
+            columns = _columns({name: cell})
+            if columns:
+                found[f"{name} cell {i}" if len(variables) > 1 else f"cell {i}"] = _rows(columns)
     if not found:
-        kinds = (
-            f"{name} is a {getattr(x, 'classname', getattr(x, 'dtype', 'table'))}" for name, x in variables.items()
-        )
-        raise ValueError(f"it holds no vector of numbers or of durations ({', '.join(kinds) or 'it is empty'})")
+        contents = [f"{name} is a {_kind(value)}" for name, value in variables.items()]
+        raise ValueError(f"it holds no vector of numbers or of durations ({', '.join(contents) or 'it is empty'})")
     return found
 
 
-def _columns(variables: dict[str, Any]) -> dict[str, list[Any]]:
-    columns: dict[str, list[Any]] = {}
+def _kind(value: object) -> object:
+    return getattr(value, "classname", getattr(value, "dtype", "table"))
+
+
+def _rows(columns: Columns) -> Iterable[Row]:
+    yield 0, list(columns)
+    yield from enumerate(itertools.zip_longest(*columns.values(), fillvalue=""), 1)
+
+
+def _columns(variables: Variables) -> Columns:
+    columns: Columns = {}
     for name, value in variables.items():
-        if isinstance(value, pd.DataFrame):  # a table, or a timetable with its times in the index
-            for key, column in (value if value.index.name is None else value.reset_index()).items():
-                columns |= _columns({str(key): column.to_numpy()}) or {str(key): column.fillna("").astype(str).tolist()}
-            continue
-        if not isinstance(value, np.ndarray):
-            continue
-        array = np.squeeze(value)
-        if array.dtype.names:  # a struct of vectors, or NumPy's records
-            columns |= _columns({key: np.asarray(array[key][()]) for key in array.dtype.names})
-            continue
-        if array.dtype.kind == "m":
-            name, array = f"{name} (s)".strip(), array.astype("m8[ns]") / np.timedelta64(1, "s")
-        if array.dtype.kind in "iuf" and array.ndim == 2 and 0 < min(array.shape) <= 100:
-            tall = array if len(array) >= array.shape[1] else array.T
-            columns |= {f"{name} column {j}".strip(): column.tolist() for j, column in enumerate(tall.T)}
-        elif array.dtype.kind in "iuf" and array.size and array.ndim < 2 and (array.ndim or len(variables) == 1):
-            columns[name or "column 0"] = array.ravel().tolist()
+        if isinstance(value, pd.DataFrame):
+            columns |= _columns_of_table(value)
+        elif isinstance(value, np.ndarray):
+            columns |= _columns_of_array(name, np.squeeze(value), is_alone=len(variables) == 1)
     return columns
+
+
+def _columns_of_table(table: pd.DataFrame) -> Columns:
+    if table.index.name is not None:  # A timetable has its times in the index.
+        table = table.reset_index()
+    columns: Columns = {}
+    for name, column in table.items():
+        as_numbers = _columns({str(name): column.to_numpy()})
+        columns |= as_numbers or {str(name): column.fillna("").astype(str).tolist()}
+    return columns
+
+
+def _columns_of_array(name: str, array: Any, is_alone: bool) -> Columns:
+    if array.dtype.names:  # This is a struct of vectors, or NumPy's records.
+        return _columns({field: np.asarray(array[field][()]) for field in array.dtype.names})
+    if array.dtype.kind == "m":  # These are durations.
+        name = f"{name} (s)".strip()
+        array = array.astype("m8[ns]") / np.timedelta64(1, "s")
+    if array.dtype.kind not in "iuf" or not array.size:
+        return {}
+    if array.ndim == 2 and min(array.shape) <= _MOST_COLUMNS:
+        tall = array if len(array) >= array.shape[1] else array.T
+        return {f"{name} column {j}".strip(): column.tolist() for j, column in enumerate(tall.T)}
+    if array.ndim == 1 or (array.ndim == 0 and is_alone):  # Beside other variables, a single number is a setting.
+        return {name or "column 0": array.ravel().tolist()}
+    return {}

@@ -3,69 +3,86 @@
 import contextlib
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from rfssa_core._base.checks import Floats
+from rfssa_core._base.arrays import Floats
+
+from . import Cell
 
 _MISSING = {"", "n/a", "na", "#n/a", "nan", "null", "none", "-", "--", "–", "—"}
 _LIKE_A_NUMBER = re.compile(r"[-+−]?(?:[.,]?\d[\d.,'’ \xa0\u202f]*(?:[eE][-+−]?\d+)?[a-zA-Z]?\d*|inf)")
+_PLAIN_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|##+)")
+# For each mark, this matches digits that are grouped in thousands by it, by apostrophes or by spaces.
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}'’ \xa0\u202f]\d{{3}})+(?!\d)") for mark in ".,"}
-_PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 
-def text(cell: Any) -> str:
+def text(cell: Cell) -> str:
     if isinstance(cell, float):
         return repr(cell).removesuffix(".0")
     return str(cell).strip(" \t\r\n\xa0\u200b\ufeff")
 
 
-def is_missing(cell: Any) -> bool:
+def label(cell: Cell) -> str:
+    """Return text that is the same for 1, 1.0 and " 1", and in any letter case."""
+    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", text(cell).casefold())
+
+
+def is_missing(cell: Cell) -> bool:
     return text(cell).casefold() in _MISSING
 
 
 def opens_comment(word: str) -> bool:
-    return word.startswith(("#", "%")) and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?]|##+)", word)  # a spreadsheet's errors
+    return word.startswith(("#", "%")) and not _SPREADSHEET_ERROR.fullmatch(word)
 
 
-def looks_numeric(cell: Any) -> bool:
-    """Generous on purpose: a mistyped number must count as a bad value, and not as a title."""
+def looks_numeric(cell: Cell) -> bool:
+    """Judge generously, since a mistyped number must count as a bad value, and not as a title."""
     return bool(_LIKE_A_NUMBER.fullmatch(text(cell)))
 
 
-def numbers(cells: Sequence[Any], decimal: str | None, where: Callable[[int], str]) -> Floats:
-    """NaN stands for a missing value. ``where`` names the place of a cell, for errors."""
-    kinds = set(map(type, cells))
-    if kinds <= {float, int}:
+def numbers(cells: Sequence[Cell], decimal: str | None, where: Callable[[int], str]) -> Floats:
+    """Convert a column, with NaN for a missing value. ``where`` names the place of a cell, for errors."""
+    types = set(map(type, cells))
+    if types <= {float, int}:
         return np.array(cells, dtype=float)
-    words = cells if kinds == {str} else [cell if type(cell) is str else "" for cell in cells]
-    joined = "\n".join(words)
-    mark = decimal or (_decimal_mark(words, where) if "," in joined else ".")
-    other = "," if mark == "." else "."
-    if kinds == {str} and other not in joined and "_" not in joined:
+    words = [cell if type(cell) is str else "" for cell in cells]
+    all_text = "\n".join(words)
+    mark = decimal or (_decimal_mark(words, where) if "," in all_text else ".")
+    # Most columns need no more than Python's own conversion, which would also accept 1_000.
+    if types == {str} and _other_mark(mark) not in all_text and "_" not in all_text:
         with contextlib.suppress(ValueError):
             return np.array([float(word.replace(",", ".")) if word else np.nan for word in words])
     values = np.empty(len(cells))
     for i, cell in enumerate(cells):
-        if type(cell) in (float, int):
-            values[i] = cell
-            continue
-        word = text(cell).replace("−", "-")
-        if grouped := _GROUPED[other].match(word):
-            word = re.sub(r"[^-+\d]", "", grouped[0]) + word[grouped.end() :]
-        if other not in word and _PLAIN.fullmatch(word := word.replace(",", ".")):
-            values[i] = float(word)
-        elif is_missing(cell):
-            values[i] = np.nan
-        else:
-            hint = f" with {mark!r} as the decimal mark" if other in word else ""
-            raise ValueError(f"{where(i)}: {text(cell)!r} is not a number{hint}")
+        try:
+            values[i] = cell if type(cell) is float or type(cell) is int else _number(cell, mark)
+        except ValueError as error:
+            raise ValueError(f"{where(i)}: {error}") from None
     return values
 
 
+def _other_mark(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+def _number(cell: Cell, mark: str) -> float:
+    thousands = _other_mark(mark)
+    word = text(cell).replace("−", "-")
+    grouped = _GROUPED[thousands].match(word)
+    if grouped:
+        word = re.sub(r"[^-+\d]", "", grouped[0]) + word[grouped.end() :]
+    if thousands not in word and _PLAIN_NUMBER.fullmatch(word.replace(",", ".")):
+        return float(word.replace(",", "."))
+    if is_missing(cell):
+        return np.nan
+    hint = f" with {mark!r} as the decimal mark" if thousands in word else ""
+    raise ValueError(f"{text(cell)!r} is not a number{hint}")
+
+
 def _decimal_mark(words: Sequence[str], where: Callable[[int], str]) -> str:
-    """Decided by the first number that can be read in only one way."""
+    """Decide by the first number that can be read in only one way."""
     for word in map(text, words):
         if "," in word and "." in word:
             return word[max(word.rfind(","), word.rfind("."))]

@@ -1,53 +1,79 @@
 """One sheet's columns, taken out of its rows."""
 
+import collections
 import itertools
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rfssa_core._base import checks
-from rfssa_core._base.checks import Floats
+from rfssa_core._base.arrays import Booleans, Floats, Integers
 
-from . import cells
-from .header import UNITS, find_header, words
-from .sheets import Row, Sheet
+from . import Cell, Column, Row, cells
+from .header import find_header
+from .names import UNITS, words
+from .sheets import Sheet
+
+# The header is sought among so many rows, of which at most so many are not empty.
+_ROWS_SEARCHED = 2000
+_FILLED_ROWS_SEARCHED = 300
 
 _SUMMARY = re.compile(r"(grand |sub ?)?(total|sum|mean|average|avg|median|sd|std|stdev|sem|count|min|max)s?\b")
+_MOST_SUMMARY_ROWS = 10
+_MOST_LISTED = 6
 
 
-def listed(rows: Iterable[int]) -> str:
-    rows = list(rows)
-    more = f" and {len(rows) - 6:,} more" if len(rows) > 6 else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:6]))}{more}"
+class Remarks(NamedTuple):
+    """How a file was read. The doubts are the notes that deserve a warning."""
+
+    notes: list[str]
+    doubts: list[str]
+
+    def all(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.doubts, *self.notes]))
+
+    def warning(self) -> str:
+        """Return the first few different doubts as one message."""
+        return "; ".join(list(dict.fromkeys(self.doubts))[:8])
 
 
-def _is_empty(row: Sequence[Any]) -> bool:
-    return not any(cell != "" and cells.text(cell) for cell in row)
+class Labels(NamedTuple):
+    codes: Integers  # Each row has one.
+    names: list[str]  # These are what the codes stand for.
 
 
 class Table:
-    """``notes`` tell how it was read. ``doubts`` are the notes that deserve a warning."""
+    """A sheet whose header has been found. ``sample`` holds its first rows of data.
 
-    def __init__(self, sheet: Sheet, wanted: list[Any], decimal: str | None) -> None:
-        self.sheet, self.decimal = sheet, decimal
+    After ``take``, ``row_numbers`` says where each entry is in the file, and ``stretch`` rises at each gap.
+    """
+
+    row_numbers: Integers
+    stretch: Integers
+
+    def __init__(self, sheet: Sheet, wanted: list[Column], decimal: str | None) -> None:
+        self.sheet = sheet
         self.notes: list[str] = []
         self.doubts = sheet.doubts
-        self._rest = iter(sheet.rows)
-        self._head = list(itertools.islice(self._rest, 2000))
-        filled = [row for row in self._head if not _is_empty(row[1])][:300]
+        self._decimal = decimal
+        self._cells: dict[int, list[Cell]] = {}
+        self._numbers: dict[int, Floats] = {}
+
+        rest = iter(sheet.rows)
+        head = list(itertools.islice(rest, _ROWS_SEARCHED))
+        filled = [(number, row) for number, row in head if not _is_empty(row)][:_FILLED_ROWS_SEARCHED]
         self.header = find_header(filled, wanted)
         self.sample = [row for _, row in filled[self.header.first :]]
-        self.clampfit = {"trace", "search", "level"} <= {words(name) for name in self.header.names}
-        above = filled[: self.header.first - bool(self.header.cells)]
-        if above:
-            stray = any(cells.looks_numeric(row[0]) for _, row in above)
-            (self.doubts if stray else self.notes).append(f"passed over above the table: {listed(n for n, _ in above)}")
-        self._head = [row for row in self._head if row[0] >= filled[self.header.first][0]]
+        self.is_clampfit = {"trace", "search", "level"} <= {words(name) for name in self.header.names}
+        self._note_rows_above(filled[: self.header.first - 1] if self.header.cells else filled[: self.header.first])
+        first_number, _ = filled[self.header.first]
+        self._rows = itertools.chain([(number, row) for number, row in head if number >= first_number], rest)
 
     def first_values(self, column: int) -> Floats:
-        """A rough look at the top of a column, before it is taken."""
+        """Take a rough look at the top of a column, before it is taken."""
         top = [cells.text(row[column]).replace(",", ".") if column < len(row) else "" for row in self.sample]
         try:
             return cells.numbers(top, ".", str)
@@ -55,84 +81,117 @@ class Table:
             return np.zeros(2)
 
     def take(self, columns: list[int]) -> None:
-        """Read these columns to the end. Sets ``row`` (each entry's number) and ``stretch`` (rises at each gap)."""
-        width, key = len(self.header.names), columns[0]
-        kept: list[Row] = []
-        self._cells: dict[int, list[Any]] = {j: [] for j in columns}
-        self._numbers: dict[int, Floats] = {}
-        sinks = [(j, column.append) for j, column in self._cells.items()]
-        numbers, gaps = [], []
-        for number, row in itertools.chain(self._head, self._rest):
-            usual = len(row) == width and (type(row[key]) is float or str(row[key]).lstrip()[:1].isdigit())
-            if not usual or str(row[0])[:1] in ("#", "%"):
-                if _is_empty(row):
-                    if self.clampfit and len(row) > 1:
-                        gaps.append(number)
+        """Read these columns to the end. This can be done once."""
+        width = len(self.header.names)
+        key = columns[0]
+        self._cells = {j: [] for j in columns}
+        appenders = [(j, column.append) for j, column in self._cells.items()]
+        numbers = []
+        gaps: list[int] = []
+        last_rows: collections.deque[Row] = collections.deque(maxlen=_MOST_SUMMARY_ROWS)
+        for number, row in self._rows:
+            # Most rows pass this quick test, and need no closer look.
+            is_usual = len(row) == width and (type(row[key]) is float or str(row[key]).lstrip()[:1].isdigit())
+            if not is_usual or str(row[0])[:1] in ("#", "%"):
+                if not self._holds_data(number, row, gaps):
                     continue
-                if [cells.text(cell) for cell in row] == self.header.cells:
-                    gaps.append(number)
-                    continue
-                if cells.opens_comment(cells.text(row[0])):
-                    self.notes.append(f"row {number} is a comment")
-                    continue
-                if not _is_empty(row[width:]):
-                    raise ValueError(f"row {number} has more cells than the table has columns ({width}): {list(row)}")
                 row = [*row, *[""] * (width - len(row))]
             numbers.append(number)
-            for j, sink in sinks:
-                sink(row[j])
-            kept.append((number, row))
-            if len(kept) > 1000:
-                del kept[:-10]
-        self.row = np.array(numbers[: len(numbers) - self._summary_rows(kept[-10:], key)], dtype=np.int64)
-        self.stretch = np.searchsorted(gaps, self.row)
+            for j, append in appenders:
+                append(row[j])
+            last_rows.append((number, row))
+        self.row_numbers = np.array(numbers[: len(numbers) - self._count_summary_rows(last_rows)], dtype=np.int64)
+        self.stretch = np.searchsorted(gaps, self.row_numbers)
         if gaps:
-            self.notes.append(f"a gap in the recording breaks the trace at {listed(gaps)}")
-
-    def _summary_rows(self, last: list[Row], key: int) -> int:
-        """How many rows at the end hold totals or means, and not dwells."""
-        found = list(
-            itertools.takewhile(lambda row: any(_SUMMARY.match(words(str(cell))) for cell in row[1]), reversed(last))
-        )
-        if len(found) == len(last):  # then the word is only a label
-            return 0
-        if found:
-            self.doubts.append(f"left out as a summary below the table: {listed(n for n, _ in reversed(found))}")
-        return len(found)
+            self.notes.append(f"a gap in the recording breaks the trace at {list_rows(gaps)}")
 
     def place(self, column: int, i: int) -> str:
-        return f"row {self.row[i]}, column {self.header.label(column)}"
+        """Name entry i of a column in a message."""
+        return f"row {self.row_numbers[i]}, column {self.header.label(column)}"
 
     def numbers(self, column: int) -> Floats:
         if column not in self._numbers:
-            raw = self._cells[column][: self.row.size]
-            self._numbers[column] = cells.numbers(raw, self.decimal, lambda i: self.place(column, i))
+            entries = self._cells[column][: self.row_numbers.size]
+            self._numbers[column] = cells.numbers(entries, self._decimal, lambda i: self.place(column, i))
         return self._numbers[column]
 
-    def labels(self, column: int) -> tuple[Any, list[str]]:
-        """A code for each row, and the label that each code stands for. An empty cell repeats the one above."""
-        import pandas as pd
+    def labels(self, column: int) -> Labels:
+        """Read a column as labels. An empty cell repeats the one above."""
+        entries = np.array(self._cells[column][: self.row_numbers.size], dtype=object)
+        which_spelling, spellings = pd.factorize(entries, use_na_sentinel=False)
+        label_of_spelling = np.array([cells.label(cell) for cell in spellings], dtype=object)
+        code_of_spelling, names = pd.factorize(label_of_spelling)
+        source = last_filled((label_of_spelling != "")[which_spelling])
+        return Labels(code_of_spelling[which_spelling[source]], list(names))
 
-        raw, spellings = pd.factorize(
-            np.array(self._cells[column][: self.row.size], dtype=object), use_na_sentinel=False
-        )
-        names = [label(cell) for cell in spellings]
-        merged, unique = pd.factorize(np.array(names, dtype=object))
-        filled = np.array([name != "" for name in names])[raw]
-        return merged[raw[np.maximum.accumulate(np.where(filled, np.arange(raw.size), 0))]], list(unique)
+    def _note_rows_above(self, above: list[Row]) -> None:
+        if not above:
+            return
+        remark = f"passed over above the table: {list_rows(number for number, _ in above)}"
+        may_be_data = any(cells.looks_numeric(row[0]) for _, row in above)
+        (self.doubts if may_be_data else self.notes).append(remark)
+
+    def _holds_data(self, number: int, row: Sequence[Cell], gaps: list[int]) -> bool:
+        """Look at an unusual row. One that marks a gap in the recording is added to ``gaps``."""
+        width = len(self.header.names)
+        if _is_empty(row):
+            if self.is_clampfit and len(row) > 1:
+                gaps.append(number)
+            return False
+        if [cells.text(cell) for cell in row] == self.header.cells:  # Another file was pasted in here.
+            gaps.append(number)
+            return False
+        if cells.opens_comment(cells.text(row[0])):
+            self.notes.append(f"row {number} is a comment")
+            return False
+        if not _is_empty(row[width:]):
+            raise ValueError(f"row {number} has more cells than the table has columns ({width}): {list(row)}")
+        return True
+
+    def _count_summary_rows(self, last_rows: Sequence[Row]) -> int:
+        """Return how many rows at the end hold totals or means, and not data."""
+        summaries: list[int] = []
+        for number, row in reversed(last_rows):
+            if not any(_SUMMARY.match(words(str(cell))) for cell in row):
+                break
+            summaries.insert(0, number)
+        if len(summaries) == len(last_rows):  # The word is then only a label.
+            return 0
+        if summaries:
+            self.doubts.append(f"left out as a summary below the table: {list_rows(summaries)}")
+        return len(summaries)
 
 
-def label(cell: Any) -> str:
-    """The same for 1, 1.0 and " 1", and in any letter case."""
-    return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", cells.text(cell).casefold())
+def list_rows(numbers: Iterable[int]) -> str:
+    """Name some rows in a message."""
+    rows = list(numbers)
+    if len(rows) == 1:
+        return f"row {rows[0]}"
+    listing = f"rows {', '.join(map(str, rows[:_MOST_LISTED]))}"
+    return f"{listing} and {len(rows) - _MOST_LISTED:,} more" if len(rows) > _MOST_LISTED else listing
 
 
-def per_second(
-    column: str, stated: str | None, given: str | float | None, notes: list[str], doubts: list[str]
-) -> float:
-    """How many of a column's units make a second, from the unit that the file states and the one that is given."""
+def last_filled(is_filled: Booleans) -> Integers:
+    """Return, for each entry, the position of the last filled one up to it."""
+    return np.maximum.accumulate(np.where(is_filled, np.arange(is_filled.size), 0))
+
+
+def column_list(column: Column | Sequence[Column] | None) -> list[Column]:
+    """Return the argument ``column`` of a reader as a list."""
+    if column is None:
+        return []
+    return list(column) if isinstance(column, list | tuple) else [column]  # type: ignore[list-item]
+
+
+def check_decimal(decimal: str | None) -> None:
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', got {decimal!r}")
+
+
+def units_per_second(column: str, stated: str | None, given: str | float | None, remarks: Remarks) -> float:
+    """Return how many of a column's units make a second, from the unit that the file states and the user's."""
     if given is None and stated is None:
-        doubts.append(f"column {column} states no unit, so seconds are assumed (set unit= to say otherwise)")
+        remarks.doubts.append(f"column {column} states no unit, so seconds are assumed (set unit= to say otherwise)")
         return 1.0
     if given is None and stated not in UNITS:
         raise ValueError(
@@ -141,8 +200,17 @@ def per_second(
     if isinstance(given, str) and words(given) not in UNITS:
         raise ValueError(f"unknown unit {given!r}: use s, ms, us, ns, min or h, or give the seconds per unit")
     unit = stated if given is None else given
-    factor = UNITS[words(unit)] if isinstance(unit, str) else 1 / checks.positive("unit", unit)
+    if isinstance(unit, str):
+        factor = UNITS[words(unit)]
+        shown = unit
+    else:
+        factor = 1 / checks.positive("unit", unit)
+        shown = f"units of {unit:g} s"
     if stated in UNITS and UNITS[stated] != factor:
-        doubts.append(f"column {column} says {stated}, but unit={given!r} is used")
-    notes.append(f"times are from column {column}, in {unit if isinstance(unit, str) else f'units of {unit:g} s'}")
+        remarks.doubts.append(f"column {column} says {stated}, but unit={given!r} is used")
+    remarks.notes.append(f"times are from column {column}, in {shown}")
     return factor
+
+
+def _is_empty(row: Sequence[Cell]) -> bool:
+    return not any(cell != "" and cells.text(cell) for cell in row)

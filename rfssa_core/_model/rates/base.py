@@ -1,88 +1,27 @@
-"""What a model of c gives the engine: fragments of source code, and the numbers they read.
+"""The class that every model of c extends.
 
-In a fragment, ``$c`` is the rate's current value, and ``$name`` is any of its constants, tables, callbacks or state
-variables. ``$u`` and ``$v`` are uniform numbers, which the loop draws for it, in batches where it can. Any other
-``$name`` is a local variable of its own. It may read the loop's ``t`` (the time of the last event) and ``tau`` (the
-time since), advance the stream ``rng``, and use the modules of ``_numerics`` by name.
-Numbers never enter a fragment, so that new values never mean new code.
+A model overrides the hooks of ``Rate``. They start with an underscore so that users do not see them, and the rest of
+the package uses them only through the functions at the end of this file.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from rfssa_core._base.checks import Floats
-from rfssa_core._base.immutable import Immutable
+from rfssa_core._base.arrays import Floats
+from rfssa_core._base.immutable import Arguments, Immutable, library_class
+from rfssa_core._model.distributions import Distribution, ScipyDistribution
 from rfssa_core._model.expressions import Name, Node
-from rfssa_core._model.laws import Law
-from rfssa_core._numerics.callbacks import Callback
 from rfssa_core._numerics.intervals import Interval
-from rfssa_core._numerics.tables import Table
 
-
-@dataclass
-class Code:
-    """One rate's share of the loop. Its hazard comes from ``mean``, or ``bounds`` and ``probe``, or ``clock``."""
-
-    constants: dict[str, float] = field(default_factory=dict)
-    tables: dict[str, Table | Floats] = field(default_factory=dict)  # $name is its offset in the constants
-    callbacks: dict[str, Callback] = field(default_factory=dict)  # $name is its address
-    state: tuple[str, ...] = ()
-    workspace: int = 0  # this many doubles from state[$workspace]
-    helpers: tuple[Callable[..., Any], ...] = ()  # compiled functions that the fragments call
-
-    start: str = ""  # sets $c at the time `now`: zero, or the birth of its molecule
-    begin: str = ""  # at time zero and after every event; a clock may read $h here
-    move: str = ""  # at every event, before the reaction is chosen: sets $c
-    move_reads_tau: bool = False
-    fired: str = ""  # after one of its own reactions has fired
-    value: str = "$c"  # its value at time `at`, between events
-
-    mean: str = "$c"  # φ, where that does not depend on tau
-
-    bounds: str = ""  # sets $range to enclose every value that `probe` can give
-    bounds_alone: str = ""  # other bounds, if those are faster for one run at a time
-    probe: str = ""  # sets $probe to a throwaway draw of c at tau
-    widens: bool = False  # whether the bounds hold only until `tau_end` (over the times `span`)
-    first_window: str = ""  # a time over which the bounds stay tight, if they widen
-    on_vectors: bool = False  # whether `bounds`, `probe` and `move` also work on vectors, for many runs at once
-    random: bool = True  # False for a known function of time
-
-    # Given $h, the sum of its reactions' propensities per unit of c, a clock may shorten `step`. It then sets
-    # `source` to $me if it rings there, and to NOBODY otherwise.
-    clock: str = ""
-    exclusive: bool = False  # whether its reactions fire when, and only when, its clock rings
-    # On vectors, such a clock rings at the rate $cover × c, and a ring fires with the chance $h / $cover.
-    watch: str = ""  # in place of `clock`: sets $stale where `clock` itself must run
-    rings: str = ""  # in place of `ring`, with the streams `rngs`
-
-    # A process in time keeps the time of its next change in $due. Waiting pauses there and `ring` runs, with that
-    # time in `now`. No reaction follows, unless the rate also has a clock and `ring` leaves `source` at $me.
-    ring: str = ""
-    observe: str = ""  # brings $c up to time `at`, for a process that is drawn only where it is looked at
-
-    # The same code with the tables of one run, given its number and a generator of its own.
-    for_run: Callable[[int, np.random.Generator], Code] | None = None
-    most_runs: float = math.inf
-    horizon: float = math.inf  # the tables reach this far in time
-    extend: Callable[[], Code] | None = None  # the same code with a later horizon
-    each: Code | None = None  # for a rate per molecule: the code of one molecule
-    complaint: str = ""  # what it means when $c or `step` comes out NaN or negative
-
-    def text(self) -> tuple[Any, ...]:
-        """All that shapes the source of a loop."""
-        return *(x for x in vars(self).values() if isinstance(x, str | bool)), self.for_run is None
+from .code import Code
 
 
 class Modes(NamedTuple):
     """A Markov process in time, on finitely many values of c, as the solver needs it.
 
-    With W the diagonal matrix of ``root``², its stationary law, ``generator`` is W^½ Q W^-½ for the usual
+    With W the diagonal matrix of ``root``², its stationary distribution, ``generator`` is W^½ Q W^-½ for the usual
     generator Q. It is symmetric if the process is reversible.
     """
 
@@ -92,68 +31,110 @@ class Modes(NamedTuple):
 
 
 class Rate(Immutable):
-    """A model of a rate constant that is not constant."""
+    """A model of a rate constant that is not constant. Only ``_code`` must be overridden."""
 
-    _instead_of_per_molecule = ""  # why each molecule cannot have one, and what to use
+    _why_not_per_molecule = ""  # If each molecule cannot have one, this says why, and what to use.
 
     def _code(self, linear: bool, t_end: float) -> Code:
-        """``linear`` says whether every propensity is linear in this rate; ``t_end`` may be infinite."""
+        """Return the code. ``linear`` says whether every propensity is linear in this rate; ``t_end`` may be inf."""
         raise NotImplementedError
 
     def _range(self, after: float) -> Interval:
-        """Bounds on every value from time ``after`` on."""
+        """Return bounds on every value from time ``after`` on."""
         return 0.0, math.inf
 
-    def _watched(self, name: str) -> Node:
-        """What stands for this rate in a condition, which is looked at after every jump."""
+    def _in_condition(self, name: str) -> Node:
+        """Return what stands for this rate in a condition, which is checked after every jump."""
         return Name(name)
 
     def _numbers(self) -> dict[str, float]:
-        """Those that a fit may vary, by name."""
+        """Return the numbers that a fit may vary, by name."""
         return {name: x for name, x in self._arguments().items() if isinstance(x, float) and name != "step"}
 
     def _with_numbers(self, numbers: dict[str, float]) -> Rate:
-        return self._kind()(**numbers)
+        """Return the same kind of model with these numbers."""
+        return library_class(type(self))(**numbers)
 
     def _basis_size(self, size: int) -> int:
+        """Return how many values ``_modes`` gives when it is asked for ``size``."""
         return size
 
     def _modes(self, size: int) -> Modes | None:
-        """An approximation by about ``size`` values that converges as it grows; None if there is none."""
+        """Return an approximation by about ``size`` values that converges as it grows, or None if there is none."""
         return None
 
 
-def cannot_watch(name: str) -> ValueError:
+class DistributedRate(Rate):
+    """A model that is built on a stationary distribution w."""
+
+    _distribution: Distribution
+
+    def __init__(self, w: ScipyDistribution) -> None:
+        self._set(_distribution=Distribution(w))
+
+    @property
+    def w(self) -> ScipyDistribution:
+        """The stationary distribution of the rate, as a frozen scipy.stats distribution."""
+        return self._distribution.scipy
+
+    def _arguments(self) -> Arguments:
+        return {"w": self._distribution}
+
+    def _range(self, after: float) -> Interval:
+        return self._distribution.support
+
+
+def starting_from(distribution: Distribution, into: str = "$c") -> Code:
+    """Return code whose ``start`` draws from the distribution."""
+    if distribution.gamma:
+        start = f"g, rng = random.standard_gamma($shape, rng)\n{into} = $scale * g"
+        return Code(start, constants={"shape": distribution.gamma.shape, "scale": distribution.gamma.scale})
+    start = f"{into} = tables.table_value(constants, $quantiles, math.log($u / (1.0 - $u)))"
+    return Code(start, tables={"quantiles": distribution.quantile_table})
+
+
+def moves_continuously(name: str) -> ValueError:
+    """Return the error for a condition that reads such a rate."""
     return ValueError(
         f"it reads {name!r}, which moves continuously, so a crossing cannot be timed exactly. Use a rate that moves in "
         "jumps, such as RandomJumps or LogNormalOU, or an expression in t."
     )
 
 
-class LawRate(Rate):
-    """A model built on a stationary law w."""
-
-    _law: Law
-
-    def __init__(self, w: Any) -> None:
-        self._set(_law=Law(w))
-
-    @property
-    def w(self) -> Any:
-        """The scipy.stats law of the rate."""
-        return self._law.scipy
-
-    def _arguments(self) -> dict[str, Any]:
-        return {"w": self._law}
-
-    def _range(self, after: float) -> Interval:
-        return self._law.support
+# Each of these calls the hook that is described above.
 
 
-def starting_from(law: Law, into: str = "$c") -> Code:
-    """Code whose ``start`` draws from the law."""
-    if law.gamma:
-        constants = dict(zip(("shape", "scale"), law.gamma, strict=True))
-        return Code(constants, start=f"e, rng = random.standard_gamma($shape, rng)\n{into} = $scale * e")
-    start = f"{into} = tables.table_value(constants, $quantiles, math.log($u / (1.0 - $u)))"
-    return Code(tables={"quantiles": law.quantile_table}, start=start)
+def loop_code(rate: Rate, linear: bool, t_end: float) -> Code:
+    return rate._code(linear, t_end)
+
+
+def value_range(rate: Rate, after: float) -> Interval:
+    return rate._range(after)
+
+
+def in_condition(rate: Rate, name: str) -> Node:
+    return rate._in_condition(name)
+
+
+def adjustable_numbers(rate: Rate) -> dict[str, float]:
+    return rate._numbers()
+
+
+def with_numbers(rate: Rate, numbers: dict[str, float]) -> Rate:
+    return rate._with_numbers(numbers)
+
+
+def basis_size(rate: Rate, size: int) -> int:
+    return rate._basis_size(size)
+
+
+def modes_of(rate: Rate, size: int) -> Modes | None:
+    return rate._modes(size)
+
+
+def why_not_per_molecule(rate: Rate) -> str:
+    return rate._why_not_per_molecule
+
+
+def distribution_of(rate: DistributedRate) -> Distribution:
+    return rate._distribution

@@ -1,38 +1,60 @@
 """A rate that switches among a few values."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rfssa_core._base import checks
-from rfssa_core._base.checks import Floats
+from rfssa_core._base.arrays import Floats
+from rfssa_core._base.immutable import Arguments
 from rfssa_core._numerics import jitable
 from rfssa_core._numerics.intervals import Interval
 
-from .base import Code, Modes, Rate
+from .base import Modes, Rate
+from .code import Code
 
-# The table has a row per conformer (its c, its mean stay, the cumulative chances of each successor), and a last
-# row whose chances are the stationary law.
+# The table has a row per conformer: its c, its mean stay, and the cumulative probabilities of its successors. The
+# probabilities in one more, last row are the stationary distribution, so a run starts by switching out of that row.
+_START = "$row = $table + $count * ($count + 2.0)"
 _SWITCH = """
 $row = successor(constants, $table, $row, $count, $u)
 e, rng = random.exponential(rng)
-$c, $due = constants[int($row)], now + e * constants[int($row) + 1]
+$c = constants[int($row)]
+$due = now + e * constants[int($row) + 1]
 """
 
 
 class Conformers(Rate):
-    """Conformer i has the rate constant ``rates[i]``, and turns into conformer j at rate ``transitions[i][j]``.
+    """A rate constant that switches among a few values, as the molecule changes conformation.
 
-    The diagonal of ``transitions`` is zero, or minus its row's sum. Every conformer must lead to every other.
-    ``occupancy`` is the fraction of time spent in each.
+    A run starts from the stationary distribution, so every conformer must lead to every other.
+
+    Parameters
+    ----------
+    rates : array_like, shape (n,)
+        The rate constant in each conformer, per unit time.
+    transitions : array_like, shape (n, n)
+        ``transitions[i][j]`` is the rate at which conformer i turns into conformer j, per unit time. The diagonal is
+        zero, or minus its row's sum.
+
+    Attributes
+    ----------
+    occupancy : tuple of float
+        The fraction of time spent in each conformer.
+
+    Examples
+    --------
+    >>> rate = rf.Conformers(rates=[100, 900], transitions=[[0, 3], [1, 0]])
+    >>> rate.occupancy
+    (0.25, 0.75)
     """
 
     rates: tuple[float, ...]
     transitions: tuple[tuple[float, ...], ...]
     occupancy: tuple[float, ...]
 
-    def __init__(self, rates: Any, transitions: Any) -> None:
-        c, switching = checks.vector("rates", rates), checks.rows("transitions", transitions).copy()
+    def __init__(self, rates: ArrayLike, transitions: ArrayLike) -> None:
+        c = checks.vector("rates", rates)
+        switching = checks.rows("transitions", transitions).copy()
         if c.min() < 0:
             raise ValueError(f"rates must not be negative, got {c.min()}")
         if switching.shape != (c.size, c.size):
@@ -52,44 +74,54 @@ class Conformers(Rate):
             occupancy=tuple(_stationary(switching).tolist()),
         )
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> Arguments:
         return {"rates": list(self.rates), "transitions": [list(row) for row in self.transitions]}
 
     def _range(self, after: float) -> Interval:
         return min(self.rates), max(self.rates)
 
     def _numbers(self) -> dict[str, float]:
-        switches = {f"transition_{i}_{j}": x for (i, j), x in np.ndenumerate(self.transitions) if x}
-        return {f"rate_{i}": x for i, x in enumerate(self.rates)} | switches
+        numbers = {f"rate_{i}": rate for i, rate in enumerate(self.rates)}
+        for (i, j), rate in np.ndenumerate(self.transitions):
+            if rate:  # A transition that the user left out stays out.
+                numbers[f"transition_{i}_{j}"] = rate
+        return numbers
 
     def _with_numbers(self, numbers: dict[str, float]) -> Rate:
-        states = range(len(self.rates))
-        transitions = [[numbers.get(f"transition_{i}_{j}", 0) for j in states] for i in states]
-        return Conformers([numbers[f"rate_{i}"] for i in states], transitions)
+        return from_numbers(numbers, len(self.rates))
 
     def _basis_size(self, size: int) -> int:
         return len(self.rates)
 
     def _code(self, linear: bool, t_end: float) -> Code:
-        sums = np.cumsum([*self.transitions, self.occupancy], axis=1)
-        with np.errstate(divide="ignore", invalid="ignore"):  # a lone conformer stays for ever
-            table = np.column_stack([[*self.rates, 0], 1 / sums[:, -1], sums / sums[:, -1:]])
+        cumulative = np.cumsum([*self.transitions, self.occupancy], axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):  # A lone conformer stays for ever.
+            table = np.column_stack([[*self.rates, 0], 1 / cumulative[:, -1], cumulative / cumulative[:, -1:]])
         return Code(
-            {"count": len(self.rates)},
-            {"table": table.ravel()},
-            state=("due", "row"),
+            start=_START + _SWITCH,
+            constants={"count": len(self.rates)},
+            tables={"table": table.ravel()},
+            variables=("due", "row"),
             helpers=(successor,),
-            start="$row = $table + $count * ($count + 2.0)" + _SWITCH,
-            ring=_SWITCH,
+            jump=_SWITCH,
         )
 
     def _modes(self, size: int) -> Modes:
-        switching, root = np.array(self.transitions), np.sqrt(self.occupancy)
-        return Modes(np.array(self.rates), switching * np.outer(root, 1 / root) - np.diag(switching.sum(axis=1)), root)
+        switching = np.array(self.transitions)
+        root = np.sqrt(self.occupancy)
+        generator = switching * np.outer(root, 1 / root) - np.diag(switching.sum(axis=1))
+        return Modes(np.array(self.rates), generator, root)
+
+
+def from_numbers(numbers: dict[str, float], count: int) -> Conformers:
+    """Make ``count`` conformers from numbers named rate_0, transition_0_1 and so on."""
+    states = range(count)
+    transitions = [[numbers.get(f"transition_{i}_{j}", 0) for j in states] for i in states]
+    return Conformers([numbers[f"rate_{i}"] for i in states], transitions)
 
 
 def _stationary(switching: Floats) -> Floats:
-    """By the elimination of Grassmann, Taksar and Heyman, which never subtracts."""
+    """Return the occupancies, by the elimination of Grassmann, Taksar and Heyman, which never subtracts."""
     from scipy.sparse.csgraph import connected_components
 
     groups, group = connected_components(switching > 0, connection="strong")
@@ -98,18 +130,19 @@ def _stationary(switching: Floats) -> Floats:
             f"conformers 0 and {np.argmax(group != group[0])} do not both lead to each other through transitions, "
             "so there is no stationary law over all the conformers to start from"
         )
-    q, law = switching.copy(), np.ones(len(switching))
+    q = switching.copy()
     for k in range(len(q) - 1, 0, -1):
         q[:k, k] /= q[k, :k].sum()
         q[:k, :k] += np.outer(q[:k, k], q[k, :k])
+    weights = np.ones(len(q))
     for k in range(1, len(q)):
-        law[k] = law[:k] @ q[:k, k]
-    return law / law.sum()
+        weights[k] = weights[:k] @ q[:k, k]
+    return weights / weights.sum()
 
 
 @jitable
 def successor(data: Floats, table: float, row: float, count: float, u: float) -> float:
-    """The row of the conformer that a uniform number picks from this row."""
+    """Return the row of the conformer that a uniform number picks from this row."""
     j = 0
     while data[int(row) + 2 + j] <= u:
         j += 1

@@ -5,7 +5,20 @@ from rfssa_core._base.immutable import Immutable
 
 
 class Constant(Immutable):
-    """Gillespie's original algorithm: w(c) = δ(c − value). A plain number means the same."""
+    """A rate constant that does not fluctuate, as in Gillespie's original algorithm.
+
+    In a network, a plain number means the same. The class itself is the simplest model for `fit` and `compare`.
+
+    Parameters
+    ----------
+    value : float
+        The rate constant, per unit time.
+
+    Examples
+    --------
+    >>> round(rf.solve(rf.Constant(100)).mean, 6)
+    0.01
+    """
 
     value: float
 

@@ -1,18 +1,35 @@
 """A rate that belongs to each molecule."""
 
 from collections.abc import Iterable
-from typing import Any, NoReturn
+from typing import NoReturn
 
+from rfssa_core._base.immutable import Arguments, library_class
 from rfssa_core._numerics.intervals import Interval
 
-from .base import Code, Rate
+from .base import Rate, loop_code, value_range, why_not_per_molecule
+from .code import Code
 
 
 class PerMolecule(Rate):
-    """Each molecule has a c of its own, which follows ``model``. ``species`` are the forms that the molecule takes.
+    """A rate constant of which each molecule has its own, as it has its own conformation.
 
-    It keeps its c as it turns from one form into another, and a new molecule draws one from the stationary law. A
-    reaction at this rate takes a molecule in proportion to its c. A kernel steps at its own molecule's events only.
+    Without this, a fluctuating rate is shared by all molecules. A molecule keeps its c as it turns from one form into
+    another, and a new molecule draws one from the stationary distribution. A reaction at this rate takes a molecule in
+    proportion to its c. A kernel steps only at its own molecule's events.
+
+    Parameters
+    ----------
+    model : model of c
+        The process that each molecule's rate follows, independently of the others.
+    species : list of str
+        The forms that the molecule takes.
+
+    Examples
+    --------
+    Fifty enzymes, each with its own catalytic rate:
+
+    >>> own = rf.PerMolecule(rf.GammaDiffusion(4.2, 220, relaxation_rate=10), species=["E", "ES"])
+    >>> enzymes = rf.Enzyme(own).with_initial(E=50)
     """
 
     model: Rate
@@ -22,22 +39,30 @@ class PerMolecule(Rate):
         if not isinstance(model, Rate) or isinstance(model, PerMolecule):
             hint = "rf.Static(w) for a law" if hasattr(model, "support") else "a plain number for a constant"
             raise ValueError(f"PerMolecule needs a model of c, such as rf.GammaDiffusion; got {model!r}. Use {hint}.")
-        if model._instead_of_per_molecule:
-            raise ValueError(f"a {model._kind().__name__} cannot be per molecule: {model._instead_of_per_molecule}")
+        if why_not_per_molecule(model):
+            kind = library_class(type(model)).__name__
+            raise ValueError(f"a {kind} cannot be per molecule: {why_not_per_molecule(model)}")
         forms = [species] if isinstance(species, str) or not isinstance(species, Iterable) else list(species)
         if not forms or not all(isinstance(name, str) for name in forms):
             raise ValueError(f'species must name the forms of the molecule, such as ["E", "ES"]; got {species!r}')
         self._set(model=model, species=tuple(dict.fromkeys(forms)))
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> Arguments:
         return {"model": self.model, "species": list(self.species)}
 
     def _range(self, after: float) -> Interval:
-        return self.model._range(after)
+        return value_range(self.model, after)
 
-    def _watched(self, name: str) -> NoReturn:
+    def _in_condition(self, name: str) -> NoReturn:
         raise ValueError(f"it reads {name!r}, of which every molecule has its own; use a condition on the counts")
 
     def _code(self, linear: bool, t_end: float) -> Code:
-        own = self.model._code(True, t_end)
-        return Code(own.constants, own.tables, state=("spread", "ceiling", "wasted"), helpers=own.helpers, each=own)
+        """Return the code of all the molecules together. ``_engine.loops.single_molecules`` explains the variables."""
+        own = loop_code(self.model, linear=True, t_end=t_end)
+        return Code(
+            constants=own.constants,
+            tables=own.tables,
+            variables=("spread", "ceiling", "wasted"),
+            helpers=own.helpers,
+            per_molecule=own,
+        )

@@ -1,0 +1,132 @@
+"""A finished fit, as the rest of the package uses it. ``rf.Fit`` is its public face, and documents the methods."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from rfssa_core._analysis.request import Data
+from rfssa_core._base import checks
+from rfssa_core._base.arrays import TINY, Floats
+from rfssa_core._engine.results import Seed, whole_seed
+from rfssa_core._model.network import Network
+
+from . import goodness, maximum_likelihood, moments
+from .built_in import BuiltIn
+from .estimate import Estimate
+from .own_scheme import OwnScheme
+from .path import hidden_path
+from .problem import Problem
+from .profiles import Profile
+
+MISFIT = 0.001  # A goodness below this is said in words.
+_TIMING_FITS = 0.01
+
+# By default a profile has this many points. They reach a little beyond the interval, but only so far along the axis.
+_PROFILE_POINTS = 15
+_BEYOND_INTERVAL = 1.4
+_FARTHEST = 4
+
+
+class FittedModel:
+    """A problem with its estimate."""
+
+    def __init__(self, problem: Problem, estimate: Estimate) -> None:
+        self.problem = problem
+        self.estimate = estimate
+        self.name = problem.name
+        self.model = problem.model(estimate.params)
+        if estimate.goodness is None and not problem.by_moments:
+            estimate.goodness, estimate.timing = goodness.test(problem, estimate.params, estimate.size)
+        self.goodness = math.nan if estimate.goodness is None else estimate.goodness
+        self.log_likelihood = math.nan if estimate.log_likelihood is None else estimate.log_likelihood
+        self.n_parameters = len(problem.free)
+        self.aic = 2 * self.n_parameters - 2 * self.log_likelihood
+        self.bic = math.log(problem.count) * self.n_parameters - 2 * self.log_likelihood
+
+    @classmethod
+    def of(cls, problem: Problem, intervals: bool, seed: int) -> FittedModel:
+        """Fit a problem by the method that suits it."""
+        if isinstance(problem, BuiltIn) and problem.by_moments:
+            return cls(problem, moments.estimate(problem, checks.count("seed", seed)))
+        return cls(problem, maximum_likelihood.estimate(problem, intervals))
+
+    def misfit_notes(self) -> list[str]:
+        """Say in words if the model does not describe the data."""
+        if not self.goodness < MISFIT:
+            return []
+        evidence = f"goodness p = {max(self.goodness, TINY):.1g}"
+        timing = self.estimate.timing
+        if timing is not None and timing > _TIMING_FITS:
+            return [
+                f"the model does not describe the noise ({evidence}), but fits the switches' timing (p = {timing:.2g})"
+            ]
+        if timing is not None:
+            evidence += f"; for the switches' timing alone, {max(timing, TINY):.1g}"
+        return [f"the model does not describe the data ({evidence}), so do not trust its intervals"]
+
+    def with_intervals(self) -> FittedModel:
+        if self.estimate.intervals or self.problem.by_moments:
+            return self
+        return FittedModel(self.problem, maximum_likelihood.with_intervals(self.problem, self.estimate))
+
+    def network(self, substrate: float | None = None) -> Network:
+        level = None if substrate is None else checks.positive("substrate", substrate)
+        return self.problem.network(self.estimate.params, level)
+
+    def profile(self, name: str, values: ArrayLike | None) -> xr.DataArray:
+        self._require_likelihood()
+        if name not in self.problem.coordinates(including=name):
+            known = self.estimate.intervals or self.estimate.params
+            raise ValueError(f"{name!r} is not a free parameter. {checks.choices(name, known)}")
+        profile = Profile(self.problem, self.estimate, name)
+        axis = self.problem.axis(name)
+        with np.errstate(all="ignore"):
+            grid = checks.vector("values", self._around_interval(profile) if values is None else values)
+            positions = axis.position(grid)
+        if not np.isfinite(positions).all():
+            raise ValueError(f"values of {name} must be {axis.domain}")
+        # Each point starts from its neighbour, so the profile is followed outwards.
+        falls = {u: profile.fall(u) for u in sorted(positions, key=lambda u: abs(u - profile.centre))}
+        heights = [self.log_likelihood - falls[u] for u in positions]
+        return xr.DataArray(heights, {name: grid}, dims=name, name="log_likelihood")
+
+    def residuals(self, seed: int = 0) -> Floats:
+        from scipy.special import ndtri
+
+        self._require_likelihood()
+        rng = np.random.default_rng(seed)
+        chains = self.problem.chains(self.estimate.params, self.estimate.size)
+        survivals = [record.survivals(chains[level], rng, every=True) for level, record in self.problem.records.items()]
+        return -ndtri(np.concatenate(survivals).clip(TINY, 1 - 1e-16))
+
+    def path(self, trace: int | None) -> xr.Dataset:
+        if not isinstance(self.problem, OwnScheme) or self.problem.substrate:
+            raise ValueError("a path needs the fit of an rf.Network, to data at one substrate level")
+        n_traces = len(self.problem.records[None].ends) - 1
+        if trace is None:
+            return hidden_path(self.problem, self.estimate, range(n_traces))
+        trace = checks.count("trace", trace)
+        if trace >= n_traces:
+            raise ValueError(f"there is no trace {trace}: they are numbered 0 to {n_traces - 1}")
+        return hidden_path(self.problem, self.estimate, range(trace, trace + 1))
+
+    def simulate(self, seed: Seed) -> Data:
+        return self.problem.simulate(self.estimate.params, self.estimate.size, np.random.default_rng(whole_seed(seed)))
+
+    def _require_likelihood(self) -> None:
+        if self.problem.by_moments:
+            raise ValueError("this model was fitted by moments, and has no likelihood")
+
+    def _around_interval(self, profile: Profile) -> Floats:
+        axis = self.problem.axis(profile.name)
+        if profile.name in self.estimate.intervals:
+            ends = axis.position(np.array(self.estimate.intervals[profile.name]))
+        else:
+            ends = np.array([profile.interval_end(-1), profile.interval_end(1)])
+        distances = np.clip(_BEYOND_INTERVAL * (ends - profile.centre), -_FARTHEST, _FARTHEST)
+        low, high = (profile.centre + distances).clip(*profile.limits)
+        return axis.value(np.linspace(low, high, _PROFILE_POINTS))

@@ -1,0 +1,21 @@
+"""The register of the kinds of observation."""
+
+from rfssa_core._analysis.request import Data, Request
+
+from .base import Observation
+from .counts import CountObservation
+from .dwells import DwellObservation
+from .photons import PhotonObservation
+from .signal import SignalObservation
+
+# The first kind that accepts a request is used.
+KINDS: list[type[Observation]] = [DwellObservation, PhotonObservation, SignalObservation, CountObservation]
+
+
+def kind_for(data: Data, request: Request) -> type[Observation]:
+    return next(kind for kind in KINDS if kind.accepts(data, request))
+
+
+def may_be_negative(parameter: str) -> bool:
+    """Return whether some kind has a parameter of this name that may be fixed at a negative value."""
+    return any(kind.may_be_negative(parameter) for kind in KINDS)

@@ -1,0 +1,45 @@
+"""``rf.plot``. It loads matplotlib, through ``drawing``, only when it is called."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot(x: Any, show: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Draw the usual picture of a result, a data set or a fit.
+
+    Several runs of a simulation appear as their median, the band that holds 90% of them, and three single runs. At one
+    time, they appear as a histogram. Error bars are one standard error, and allow for memory.
+
+    Parameters
+    ----------
+    x : object or dict
+        Anything that rfssa returns, or plain numbers. A dict of things of one kind is drawn together, under its keys.
+    show : str or list of str, optional
+        For a simulation, the species or parameters to draw. The default is the first six species that are not buffered.
+
+        For waiting times, dwell times, a `Solution` or a `Fit`: "histogram" (the default), "survival" or
+        "autocorrelation". Times also take "trace" and "adjacent", and a fit takes "residuals".
+
+        For `Traces`: "trace" (the default), "histogram" or "autocorrelation". A fit to them, or its ``path()``, is laid
+        over the record, unless this names hidden species or rates.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. The default is a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes.
+
+    Examples
+    --------
+    >>> tau = rf.turnover_times(rf.Enzyme(924), n=10_000, seed=1)
+    >>> rf.plot(tau).get_xlabel()
+    'turnover time (ms)'
+    """
+    from .drawing import draw
+
+    return draw(x, show, ax)

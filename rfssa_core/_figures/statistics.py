@@ -1,0 +1,94 @@
+"""Pictures of what the solver and the statistical functions return."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from rfssa_core._analysis.solver.solution import Solution
+from rfssa_core._analysis.statistics.michaelis_menten import LineweaverBurk
+from rfssa_core._analysis.statistics.shuffles import MemoryTest
+
+from . import curves, dwells, style
+
+# These are the arrays that can be drawn, with the labels of their axes.
+ARRAY_NAMES = {
+    "autocorrelation": "autocorrelation C",
+    "relative_frequency": "frequency (first bin = 1)",
+    "log_likelihood": "log-likelihood below its best",
+}
+
+_MOST_LAGS = 300
+_FALL_AT_95 = 1.92  # The log-likelihood has fallen this far at the ends of a 95% confidence interval.
+_LOWEST_SHOWN = 1e-7  # Below this share of a curve's top, the solver's rounding shows.
+
+
+def solutions(ax: Axes, by_label: Mapping[str, Solution], view: str) -> None:
+    means = [solution.mean for solution in by_label.values()]
+    if not np.isfinite(means).all():
+        raise ValueError("the mean turnover time is infinite, so there is no scale to draw on; use .pdf(t)")
+    drawn: dict[str, ArrayLike] = {}
+    if view == "autocorrelation":
+        x = np.arange(1.0, _MOST_LAGS + 1)
+        for label, solution in by_label.items():
+            drawn[label] = solution.autocorrelation(_MOST_LAGS)[1:]
+    else:
+        randomness = max(solution.randomness for solution in by_label.values())
+        longest = 15 * max(means) * np.clip(randomness / 2, 1, 10)  # A heavy tail needs a longer axis.
+        x = np.geomspace(0.01 * min(means), longest, 200)
+        for label, solution in by_label.items():
+            y = 1 - solution.cdf(x) if view == "survival" else solution.pdf(x)
+            drawn[label] = np.where(y > _LOWEST_SHOWN * y.max(), y, np.nan)
+    axes = dwells.AXES[view]
+    curves.lines(ax, x, drawn, axes.xlabel, axes.ylabel, log=axes.log)
+
+
+def arrays(ax: Axes, by_label: Mapping[str, xr.DataArray]) -> None:
+    """Draw autocorrelations, histograms, or profiles of the likelihood."""
+    for i, (label, values) in enumerate(by_label.items()):
+        (dim,) = values.dims
+        x = values[dim].values
+        log = ""
+        if values.name == "log_likelihood":
+            values = values - values.max()
+            ax.axhline(-_FALL_AT_95, color="0.3", linestyle="--", linewidth=1, label="95% level" if i == 0 else None)
+            log = "x" if x.max() > 10 * x.min() else ""
+        elif values.name == "autocorrelation":
+            values = values.where(values["lag"] > 0)
+        else:
+            log = "y"
+        if "standard_error" in values.coords:
+            shown = values.where(values > 0) if log else values
+            style.error_bars(ax, style.Points(x, shown.values, values["standard_error"].values), i, label, bool(log))
+        else:
+            ax.plot(x, values, label=label, **style.curve(i))
+    style.finish(ax, str(dim), ARRAY_NAMES[str(values.name)], log=log)
+
+
+def memory_test(ax: Axes, test: MemoryTest) -> None:
+    marks = {f"as measured: p = {test.p_value:.3g}": test.statistic}
+    curves.density(ax, {"shuffled": test.null}, {}, "autocorrelation of the ranks", marks=marks)
+
+
+def lineweaver_burk_lines(ax: Axes, by_label: Mapping[str, LineweaverBurk]) -> None:
+    """Draw the lines down to a fifth of the least Michaelis constant."""
+    least_constant = np.nanmin([*(line.michaelis_constant for line in by_label.values()), np.inf])
+    x = np.array([0, 5 / least_constant or 1])
+    drawn = {f"{label} χ = {line.chi:.4g}".strip(): line.intercept + line.slope * x for label, line in by_label.items()}
+    curves.lines(ax, x, drawn, "1 / substrate", "mean turnover time (s)")
+
+
+def ranking(ax: Axes, table: pd.DataFrame, criterion: str) -> None:
+    """Draw a table of ``rf.compare`` as bars, with the best model on top."""
+    table = table.sort_values(f"delta_{criterion}", ascending=False)
+    gaps = table[f"delta_{criterion}"]
+    for i, (has_memory, label) in enumerate([(True, "with memory"), (False, "without")]):
+        rows = table["memory"] == has_memory
+        ax.barh(np.flatnonzero(rows), gaps[rows], color=style.colour(i), alpha=0.5, label=label)
+    for row, (name, gap) in enumerate(gaps.items()):
+        ax.text(0, row, f"  {style.plain(name)}: {gap:.1f}", va="center", fontsize=style.LEGEND_SIZE)
+    style.finish(ax, f"{criterion.upper()} above the best", "model", "upper right")
+    ax.set_yticks([])

@@ -1,0 +1,19 @@
+"""What the reader's warnings say, before the list of what each applies to."""
+
+Doubts = dict[str, list[str]]  # For each of the texts below, these are the cases.
+
+_REST = "to let it rest there, simulate network.with_guards()"
+
+ASSUMED = "assumed"
+ROUNDED = "the system is too small for some amounts"
+TOO_FEW = "a law is set to zero where its reaction lacks molecules"
+AS_WRITTEN = (
+    "used as written, since the law cannot go negative, though it could be a net rate (to split it, pass "
+    "split={name: True})"
+)
+SPLIT = "split into two directions, though it could be one reaction (to keep it whole, pass split={name: False})"
+OVERDRAWS = f"a run may stop, since a law stays positive without its reactant ({_REST})"
+NEGATIVE = f"a run may stop, since a law can go negative (if it is a net rate, pass split={{name: True}}; {_REST})"
+UNDEFINED = f"a run may stop, since a law is 0/0 or infinite at the start (use a larger system; or for 0/0, {_REST})"
+DIVIDES = "a run may stop, since a law divides by a small count (use a larger system, with largest_count=)"
+NO_NUMBER = "these parameters are NaN, and need values from network.with_parameters"
