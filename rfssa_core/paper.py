@@ -258,7 +258,7 @@ def effective_rate(w: ScipyDistribution, c0: ArrayLike, width: ArrayLike, *, rej
     Returns
     -------
     numpy.ndarray
-        φ, in 1/s.
+        The effective rate φ, in 1/s.
 
     Examples
     --------

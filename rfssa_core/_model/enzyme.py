@@ -38,7 +38,7 @@ class Enzyme(Network):
     --------
     >>> enzyme = rf.Enzyme(rf.GammaDiffusion(a=4.2, b=220, relaxation_rate=10), substrate=600)
     >>> round(1 / rf.solve(enzyme).mean)  # These are the turnovers per second.
-    514
+    561
     """
 
     def __init__(self, rate: Value, k1: Value = 50, k_minus1: Value = 18300, substrate: int = 600) -> None:

@@ -25,7 +25,7 @@ class LineweaverBurk:
     intercept : float
         The mean turnover time at saturating substrate, in seconds.
     chi : float
-        χ = 1 / intercept, the turnover rate at saturating substrate, in 1/s.
+        The turnover rate at saturating substrate, χ = 1 / intercept, in 1/s.
     michaelis_constant : float
         The level at which the turnover rate is χ/2. It is slope / intercept, in the unit of substrate.
     slope_error : float
@@ -153,7 +153,7 @@ def chi(w: ScipyDistribution) -> float:
     Returns
     -------
     float
-        χ in 1/s, which is (a − 1)·b for a gamma distribution.
+        The rate χ in 1/s, which is (a − 1)·b for a gamma distribution.
 
     Examples
     --------

@@ -23,9 +23,11 @@ class SimulationError(ValueError):
 
     Examples
     --------
-    >>> rf.simulate(rf.Network([("-> X", "1 - 2 * X")]), times=[100], seed=1)
-    Traceback (most recent call last):
-    ...SimulationError: the propensity of reaction '-> X' is negative (-1) at t = ...
+    >>> try:
+    ...     rf.simulate(rf.Network([("-> X", "1 - 2 * X")]), times=[100], seed=1)
+    ... except rf.SimulationError as error:
+    ...     print(error)
+    the propensity of reaction '-> X' is negative (-1) at t = ...
     """
 
 

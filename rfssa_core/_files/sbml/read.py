@@ -104,8 +104,8 @@ def read_antimony(
     Examples
     --------
     >>> network = rf.read_antimony("decay: X => ; g * X; X = 100; g = 0.1")
-    >>> network.reactions
-    (('decay: X ->', 'g * X'),)
+    >>> network.initial["X"], network.parameters["g"]
+    (100, 0.1)
     """
     options = _checked_options(molecules_per_unit, largest_count, split)
     if isinstance(source, str) and re.search(r"[\n;]|[-=]>", source) and not os.path.isfile(source):

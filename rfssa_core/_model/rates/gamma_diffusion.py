@@ -107,7 +107,7 @@ class GammaDiffusion(Rate):
     b : float
         The scale of the gamma distribution, in the unit of the rate constant, such as 1/s. The mean of c is a·b.
     relaxation_rate : float
-        θ, per unit time. The rate forgets its value in a time of about 1/θ.
+        This is θ, per unit time. The rate forgets its value in a time of about 1/θ.
 
     Examples
     --------
