@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install -q --disable-pip-version-check
 
-.PHONY: reproduce lab test test-slow test-million test-browser test-install notebooks bench corpus lock
+.PHONY: reproduce lab test test-slow test-exhaustive test-million test-browser test-install notebooks bench corpus lock
 
 reproduce: .venv/ready
 	$(BIN)/rfssa reproduce $(ARGS)
@@ -17,14 +17,16 @@ test: .venv/ready
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -q -n auto --dist loadfile --nbval-lax --nbval-current-env notebooks/*.ipynb tests
 
-test-slow: .venv/ready
-	$(BIN)/pytest -q -n auto -m slow $(ARGS)
+test-slow test-exhaustive: test-%: .venv/ready
+	$(BIN)/pytest -q -n auto --dist worksteal -m $* $(ARGS)
 
 # The statistical tests of ensembles, with 10^6 runs. A loop that cannot run a network leaves it to another.
+ENSEMBLE_TESTS := methods method_choice summary processes long_memory kernels own_kernels time_varying pitfalls \
+	events formulas sbml
 test-million: .venv/ready
 	for loop in lanes direct next_reaction rejection; do \
 		$(BIN)/pytest -q -n auto -m "slow or not slow" --loop $$loop --runs 1000000 $(ARGS) \
-		$(foreach name,methods processes kernels pitfalls events sbml,tests/*/test_$(name).py) || exit 1; done
+		$(foreach name,$(ENSEMBLE_TESTS),tests/*/test_$(name).py) || exit 1; done
 
 test-browser test-install: test-%: .venv/ready
 	$(BIN)/pytest -q -m $* $(ARGS)

@@ -22,6 +22,15 @@ REFERENCE = pd.read_csv(DATA / "enzyme_reference.csv", index_col=["model", "subs
 TOLERANCE = 4.5  # standard errors: a correct value fails about once in 150,000
 LEAST_P = 1e-5
 
+LOOPS = ["direct", "lanes", "next_reaction", "rejection"]
+quick_on_every_loop = pytest.mark.parametrize("loop", LOOPS, indirect=True)
+
+
+def slow(*cases):
+    """Mark these cases of a parametrised test as slow. A tuple holds the several arguments of one case."""
+    as_tuples = [case if isinstance(case, tuple) else (case,) for case in cases]
+    return [pytest.param(*case, marks=pytest.mark.slow) for case in as_tuples]
+
 
 def distance(measured, expected, error):
     """The largest gap, in standard errors."""

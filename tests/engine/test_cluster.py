@@ -29,6 +29,7 @@ def test_a_cluster_gives_the_same_numbers(client, options):
     xr.testing.assert_identical(here, there)
 
 
+@pytest.mark.slow
 def test_cases_and_first_passages_too(client):
     cases = [NETWORK, NETWORK.with_initial(X=50)]
     cases.append(rf.Network([("-> X", 900), ("X ->", rf.PerMolecule(rf.Static(rf.gamma(2, 1)), "X"))]))
@@ -36,6 +37,7 @@ def test_cases_and_first_passages_too(client):
         xr.testing.assert_identical(call(runs=301, seed=1), call(runs=301, seed=1, client=client))
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_when_a_worker_is_killed_midway(client):
     killed = []
 
@@ -60,6 +62,7 @@ def test_nothing_is_lost_when_a_worker_is_killed_midway(client):
     xr.testing.assert_identical(result, rf.simulate(NETWORK, times, 8000, seed=1, workers=2, progress=False))
 
 
+@pytest.mark.slow
 def test_an_error_on_a_worker_comes_back_and_the_cluster_goes_on(client):
     with pytest.raises(rf.SimulationError, match="reaction 'X ->' would make the count"):
         rf.simulate(rf.Network([("X ->", "1 + X")]), [100], 100, client=client)

@@ -1,9 +1,9 @@
-"""Events and formulas in the Python API, on every loop."""
+"""Events in the Python API, on every loop."""
 
 import numpy as np
 import pytest
 from scipy import stats
-from support import W, assert_mean, assert_moments
+from support import W, assert_mean, assert_moments, quick_on_every_loop
 
 import rfssa_core as rf
 
@@ -12,6 +12,7 @@ def births(*events, **parameters):
     return rf.Network([("-> X", "k")], parameters={"k": 10} | parameters, events=events)
 
 
+@quick_on_every_loop
 def test_timed_events_fall_at_their_exact_times(loop):
     network = births(rf.Event(0.3, {"X": 100, "k": "2 * k"}, name="dose"), rf.Event("t > 1", {"k": 0}))
     result = rf.simulate(network, [np.nextafter(0.3, 0), 0.3, 1, 9], 10_000, seed=1)
@@ -42,6 +43,7 @@ def test_conditions_may_repeat_and_may_mix_time_with_state(loop):
     assert_mean(result["when"][:, -1] == 0, 1 - np.exp(-1) * (1 + np.exp(-0.5)))
 
 
+@pytest.mark.slow
 def test_simultaneous_events_and_the_start(loop):
     def run(**options):
         events = rf.Event("a > 0", {"a": 0, "b": 5}), rf.Event("a > 0", {"c": "b"}, **options)
@@ -50,6 +52,7 @@ def test_simultaneous_events_and_the_start(loop):
     assert [run(), run(values_at_trigger=False), run(persistent=False), run(at_start=False)] == [2, 5, 0, 0]
 
 
+@pytest.mark.slow
 def test_hundreds_of_timed_events_in_any_order_keep_their_places_beside_a_watched_one(loop):
     times = np.random.default_rng(1).integers(1, 200, 300) / 20
     doses = [rf.Event(t, {"n": "n + 1"}, values_at_trigger=False) for t in times.tolist()]
@@ -85,22 +88,3 @@ def test_an_event_can_revive_a_reaction_and_works_beside_a_kernel():
 def test_a_bad_event_is_explained(events, message, runs):
     with pytest.raises(ValueError, match=message):
         rf.simulate(births(*events, w=rf.QuasiStatic(W)), [2], runs, seed=1)
-
-
-def test_formulas_follow_their_parameters_and_are_recorded_if_they_vary():
-    parameters = {"k": "2 * half", "half": 5, "total": "X + k * t"}
-    network = rf.Network([("make: -> X", "k")], {"X": "3 * half"}, parameters).with_parameters(half=1)
-    result = rf.simulate(network, [0, 2], 10_000, seed=1)
-    assert set(result) == {"X", "total"} and (result["total"] == result["X"] + [0, 4]).all()
-    assert_mean(result["X"], [3, 7])
-    assert rf.model_of(result) == network and rf.waiting_times(network, "make", 2, seed=1).size == 2
-    for change, message in [({"half": "k"}, "defined by each other"), ({"half": rf.QuasiStatic(W)}, "do not vary")]:
-        with pytest.raises(ValueError, match=message):
-            network.with_parameters(**change)
-
-
-def test_a_network_prints_as_a_table_and_text_stays_text():
-    network = births(rf.Event(2, {"X": 0}, name="<script>"), k=rf.GammaDiffusion(4, 5, 1))
-    assert "-> X" in str(network) and "at t = 2: X = 0" in str(network) and "GammaDiffusion(a=4.0" in str(network)
-    assert "<script>" not in network._repr_html_() and "&lt;script&gt;" in network._repr_html_()
-    assert rf.model_of(rf.simulate(network, [0])) == network

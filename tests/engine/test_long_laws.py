@@ -34,7 +34,8 @@ def test_the_steps_give_a_law_its_value_and_enclose_it(text, low, width, where):
         assert not found < least - slack and not found > most + slack
 
 
-@pytest.mark.parametrize("method", ["next_reaction", pytest.param("rejection", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["next_reaction", "rejection"])
 def test_tabulated_laws_read_counts_the_time_and_every_kind_of_rate(method, monkeypatch):
     monkeypatch.setattr(graph, "_MOST_WRITTEN", 0)
     rates = {"u": rf.GammaDiffusion(4, 5, 0.5), "v": rf.RandomJumps(rf.gamma(4, 5), 1), "w": rf.TimeVarying("2 * t")}

@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from support import TOLERANCE, W, assert_agrees, assert_mean, assert_moments, distance, follows, turnover_statistics
+from support import (
+    TOLERANCE,
+    W,
+    assert_agrees,
+    assert_mean,
+    assert_moments,
+    distance,
+    follows,
+    slow,
+    turnover_statistics,
+)
 
 import rfssa_core as rf
 
@@ -23,8 +33,7 @@ MODELS = {
 }
 
 
-def models(*quick):
-    return [name if name in quick else pytest.param(name, marks=pytest.mark.slow) for name in MODELS]
+QUICK_MODELS = ["diffusion", "time-dependent"]
 
 
 def own(rate):
@@ -71,7 +80,8 @@ def test_the_survivors_of_a_static_law_are_the_slow_ones():
     assert_agrees(result["c_sd"][0], np.sqrt(2) * scale, np.sqrt(2.5 / n) * scale)
 
 
-@pytest.mark.parametrize("name", models("diffusion", "fixed ε", "time-dependent", "quasi-static", "conformers"))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MODELS)
 def test_with_buffered_substrate_n_enzymes_are_n_single_ones(name):
     def products(rate, enzymes, runs):
         network = rf.Enzyme(rate, k1=1, k_minus1=2, substrate=5).with_initial(E=enzymes)
@@ -83,7 +93,7 @@ def test_with_buffered_substrate_n_enzymes_are_n_single_ones(name):
         assert gap(together, products(MODELS[name], 10, 8000)) > TOLERANCE
 
 
-@pytest.mark.parametrize("name", models("diffusion", "time-dependent"))
+@pytest.mark.parametrize("name", [*QUICK_MODELS, *slow(*(name for name in MODELS if name not in QUICK_MODELS))])
 def test_one_molecule_among_many_has_the_solvers_turnover_times(name):
     if name == "static":
         pytest.skip("one molecule never samples a static law")
@@ -96,9 +106,8 @@ def test_one_molecule_among_many_has_the_solvers_turnover_times(name):
     assert_agrees(values[[0, 2, 3]], [exact.mean, *exact.autocorrelation(10)[[1, 10]]], errors[[0, 2, 3]])
 
 
-@pytest.mark.parametrize(
-    "name", ["diffusion", *(pytest.param(x, marks=pytest.mark.slow) for x in ("jumps", "conformers"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["diffusion", "jumps", "conformers"])
 def test_enzymes_that_compete_for_substrate_equal_the_written_out_network(name):
     """Binding fluctuates too, so its clock must follow the substrate up and down."""
     steps = [("E{0} + S -> ES{0}", "k{0}"), ("ES{0} -> E{0} + S", 2), ("ES{0} -> E{0} + P", "c{0}")]

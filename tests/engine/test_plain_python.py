@@ -27,6 +27,7 @@ print(json.dumps([float(x) for result in results for x in result.values.ravel()]
 """
 
 
+@pytest.mark.slow
 def test_every_loop_gives_the_same_numbers_without_the_compiler():
     def run(switch):
         command = [sys.executable, "-W", "error::RuntimeWarning", "-c", SCRIPT]

@@ -181,6 +181,7 @@ def test_a_model_that_may_stop_says_so_and_the_remedy_works(text, warning, name,
     assert set(final(network.with_guards(), name, 100, 20)) == {last}
 
 
+@pytest.mark.slow
 def test_a_law_that_divides_by_a_small_count_says_so_and_a_larger_system_runs():
     text = "=> X; 1; X => ; X; r: => Y; 1 / X; X = 1; Y = 0"
     with pytest.warns(rf.ReadWarning, match="may stop.*divides by a small count.*largest_count=.*'r' by X"):

@@ -88,6 +88,7 @@ def test_math_means_what_libsbml_says(formula, read):
     assert propensities(read(xml)) == pytest.approx([expected])
 
 
+@pytest.mark.slow
 def test_local_parameters_can_be_made_to_fluctuate(read):
     document = libsbml.readSBMLFromString(as_sbml("birth: => X; k * v; death: X => ; k * X; X = 0; k = 99; v = 99"))
     for reaction, name, value in [("birth", "k", 1), ("birth", "v", 20), ("death", "k", 2)]:

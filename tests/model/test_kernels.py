@@ -6,15 +6,12 @@ from scipy import integrate, stats
 from support import (
     TOLERANCE,
     W,
-    assert_agrees,
     assert_mean,
     assert_moments,
     assert_unit_exponential,
     distance,
     follows,
     mean_distance,
-    one_step,
-    products,
     waits,
 )
 
@@ -121,6 +118,7 @@ def test_a_named_parameter_is_shared_and_two_models_are_independent():
         assert_mean((result["A"] - 20) * (result["B"] - 20), covariance)
 
 
+@pytest.mark.slow
 def test_several_kinds_of_rate_at_once():
     rates = {"u": rf.Metropolis(rf.gamma(4, 5), epsilon=1e-9), "v": rf.TimeVarying("2 * t")}
     rates["w"] = rf.QuasiStatic(rf.gamma(6, 2))
@@ -134,95 +132,10 @@ def test_several_kinds_of_rate_at_once():
     assert set(rf.waiting_times(network, "-> A", 5, seed=1).coords) == {"u", "v"}
 
 
-@pytest.mark.parametrize(
-    ("rate", "integral"),
-    [
-        (rf.TimeVarying("2 + 2 * sin(t)"), lambda t: 2 * t + 2 - 2 * np.cos(t)),
-        (rf.TimeVarying("where(t % 4 < 0.001, 5000, 0)"), lambda t: 5 * np.ceil(t / 4)),
-        (rf.TimeVarying(lambda t: 2 + 2 * np.sin(t)), lambda t: 2 * t + 2 - 2 * np.cos(t)),
-        (rf.TimeVarying(lambda t: 500 * (2 < t < 2.01)), lambda t: 5.0 * (t > 2)),
-        (rf.TimeVarying(lambda t: 5e6 * (2 < t < 2.000001), resolution=9.9e-7), None),
-        (rf.TimeVarying.from_samples([0, 2, 10], [0, 4, 4]), lambda t: np.where(t < 2, t**2, 4 * t - 4)),
-        (
-            rf.TimeVarying.from_samples([0, 2, 10], [1, 4, 9], interpolation="previous"),
-            lambda t: t + 3 * (t - 2).clip(0),
-        ),
-    ],
-    ids=["wave", "pulses", "function", "pulse function", "too fine", "lines", "steps"],
-)
-def test_counts_under_a_known_rate_are_poisson(rate, integral):
-    t = np.array([1.0, 5, 10])
-    if integral is None:
-        with pytest.raises(ValueError, match="resolution is too fine"):
-            products(rate, t)
-    else:
-        assert_moments(products(rate, t), integral(t), integral(t))
-
-
-def test_waiting_times_under_a_function_follow_it_as_far_as_needed():
-    tau = waits(rf.TimeVarying(lambda t: 2 * t), 20_000)
-    assert_unit_exponential(np.diff(np.cumsum(tau.values) ** 2, prepend=0))
-
-
-def test_a_function_that_fails_or_goes_negative_is_reported():
-    with pytest.raises(ValueError, match="failed at t = 0: ZeroDivisionError"):
-        products(rf.TimeVarying(lambda t: 1 / t), [1])
-    with pytest.raises(rf.SimulationError, match="negative.* at t = 1"):
-        products(rf.TimeVarying(lambda t: 1 - t), [2])
-    with pytest.raises(rf.SimulationError, match="samples of 'c' end"):
-        waits(rf.TimeVarying.from_samples([0, 1], [1, 1]))
-
-
-def relax(c0, tau, rng):
-    return c0 if rng.random() < np.exp(-3 * tau) else rng.gamma(2.0, 2.0)
-
-
-def relaxed(c0, tau):
-    return 4 + (c0 - 4) * np.exp(-3 * tau)
-
-
-@pytest.mark.parametrize("compiled", [True, False])
-def test_own_kernel_with_tau_first_inverts_the_integrated_mean(compiled):
-    tau = waits(rf.Kernel(4, relax, mean=relaxed, compile=compiled), 20_000)
-    c0, tau = tau["rate"].values[:-1], tau.values[1:]
-    assert_unit_exponential(4 * tau + (c0 - 4) * (1 - np.exp(-3 * tau)) / 3)
-    assert not follows(c0 * tau, "expon")
-
-
-def test_own_kernel_with_c1_first_shares_time_with_other_reactions():
-    kernel = rf.Kernel(
-        1, lambda c0, rng: rng.gamma(2.0, 2.0), waiting_time=lambda c0, c1, h, rng: rng.exponential(1 / (h * c1))
-    )
-    tau = waits(kernel)
-    assert_unit_exponential(tau * tau["rate"])
-    network = rf.Network([("-> A", kernel), ("-> B", 3)])
-    first = rf.events(network, 10_000, seed=1)["reaction"].values == "-> A"
-    assert_mean(first, stats.gamma(2, scale=2).expect(lambda c: c / (c + 3)))
-    one, two = (rf.simulate(network, [5], 20, seed=1, workers=n) for n in (1, 2))
-    assert one.identical(two)
-
-
-def test_own_kernel_reproduces_the_semi_markov_enzyme():
-    kernel = rf.Kernel(W, lambda c0, tau, rng: rng.gamma(4.2, 220.0), mean=lambda c0, tau: 924.0)
-    tau = rf.turnover_times(rf.Enzyme(kernel), 40_000, seed=1)
-    assert_agrees(tau.mean(), 0.0017949, rf.standard_error(tau))
-
-
-def test_mistakes_in_an_own_kernel_are_reported():
-    with pytest.raises(ValueError, match="either sample"):
-        rf.Kernel(1, relax)
-    with pytest.raises(ValueError, match=r"mean\(c0, tau\) failed on a trial call"):
-        rf.Kernel(1, relax, mean=lambda c0: c0, compile=False)
-    with pytest.warns(UserWarning, match="draws of sample average"):
-        rf.Kernel(1, relax, mean=lambda c0, tau: c0, compile=False)
-    with pytest.warns(UserWarning, match="runs as Python"):
-        rf.Kernel(1, lambda c0, tau, rng: c0, mean=lambda c0, tau: float(stats.norm(c0).mean()))
-    falling = rf.Kernel(3, lambda c0, rng: c0 - 2, waiting_time=lambda c0, c1, h, rng: 1.0, compile=False)
-    with pytest.raises(rf.SimulationError, match="rate 'c' of reaction 'E -> E \\+ P' at t = 1"):
-        rf.simulate(one_step(falling), [9], seed=1)
-    failing = rf.Kernel(3, lambda c0, rng: c0 - 1, waiting_time=lambda c0, c1, h, rng: 1 / c1, compile=False)
-    with pytest.raises(rf.SimulationError, match="ZeroDivisionError"):
-        rf.simulate(one_step(failing), [9], seed=1)
-    squared = rf.Network([("-> X", "c * c")], parameters={"c": failing})
-    with pytest.raises(ValueError, match="must be linear in the Kernel 'c'"):
-        rf.simulate(squared, [1])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["direct", "rejection"])
+def test_a_diffusion_beside_a_kernel_follows_the_same_step_as_any_rate(method):
+    """The first event is the kernel's with chance E[c / (c + 1)], since the other rate all but stands at 1."""
+    w = rf.gamma(0.5, 2)
+    network = rf.Network([("A -> P", rf.SemiMarkov(w)), ("A -> Q", rf.GammaDiffusion(1e8, 1e-8, 1))], {"A": 1})
+    assert_mean(rf.simulate(network, [50], 20_000, seed=1, method=method)["P"], w.expect(lambda c: c / (c + 1)))

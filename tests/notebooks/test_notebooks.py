@@ -1,18 +1,13 @@
-"""The notebooks as committed, and their sliders. nbval executes them."""
+"""The notebooks as committed, at other parameters, and as released. nbval executes them too."""
 
-import itertools
 import json
 import re
 import subprocess
 
-import pandas as pd
 import pytest
-from notebook_support import parts, slider_box
 from support import ROOT
 
-from rfssa_core import paper, widgets
 from rfssa_core._commands import notebooks
-from rfssa_core.report import Report
 
 each_notebook = pytest.mark.parametrize("notebook", notebooks.shipped(), ids=lambda path: path.stem)
 
@@ -55,36 +50,7 @@ def test_a_users_copy_of_a_released_notebook_still_runs(number, tmp_path):
     assert (tmp_path / "out" / name).read_bytes().count(b'"image/png": "') == shown.stdout.count(b'"image/png": "')
 
 
-def move(box, slider, index):
-    _, note, picture = parts(box)
-    before, moved = bytes(picture.value), slider.index != index
-    slider.index = index
-    assert not note.value.startswith("Error"), f"{slider.description} = {slider.value}: {note.value}"
-    assert bytes(picture.value).startswith(b"\x89PNG") and (bytes(picture.value) != before) == moved
-
-
-@each_notebook
-def test_both_ends_of_every_slider_redraw(notebook):
-    box = slider_box(notebook)
-    for slider in parts(box)[0]:
-        for index in (0, len(slider.options) - 1):
-            move(box, slider, index)
-
-
-@pytest.mark.slow
-@each_notebook
-def test_every_position_and_every_corner_redraws(notebook):
-    box = slider_box(notebook)
-    sliders = parts(box)[0]
-    for slider in sliders:
-        for index in (*range(len(slider.options)), slider.index):
-            move(box, slider, index)
-    for corner in itertools.product(*((0, len(slider.options) - 1) for slider in sliders)):
-        for slider, index in zip(sliders, corner, strict=True):
-            move(box, slider, index)
-
-
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @each_notebook
 @pytest.mark.parametrize(
     "changes",
@@ -118,38 +84,3 @@ def test_the_last_notebook_runs_the_users_model(parameter, error, tmp_path):
         assert re.search(error, failure)
     else:
         assert ("fluctuating v" in (tmp_path / "your_model.csv").read_text(encoding="utf-8-sig")) == bool(parameter)
-
-
-def test_an_error_in_a_redraw_is_shown_and_hides_the_stale_figure():
-    from rfssa_core import plots
-
-    def draw(settings):
-        if settings.a < 1:
-            raise ValueError("too small")
-        return plots.panels("empty")
-
-    (slider,), note, picture = parts(widgets.sliders(draw, paper.Settings(), "a"))
-    slider.index = 0
-    assert (note.value, picture.layout.visibility) == ("Error: too small", "hidden")
-    slider.value = 2
-    assert (note.value, picture.layout.visibility) == ("", "visible")
-
-
-def test_a_table_gives_errors_to_two_digits(capsys):
-    Report().table(pd.DataFrame({"value": [913.6543], "standard error": [19.304]}), "table")
-    assert capsys.readouterr().out.split()[-2:] == ["913.65", "19"]
-
-
-def test_a_check_fails_on_a_wrong_value(capsys):
-    report = Report()
-    report.check("close", [1, 2.4], [1, 2], 0.1)
-    assert capsys.readouterr().out.startswith("✓ close")
-    for wrong in (2.6, float("nan")):
-        with pytest.raises(AssertionError, match="standard errors away"):
-            report.check("far", [1, wrong], [1, 2], 0.1)
-
-
-def test_settings_read_the_text_that_papermill_passes():
-    settings = paper.Settings(epsilon="1e-3", substrates="[600, 60]", n_turnovers="1e4", interactive="false")
-    assert (settings.epsilon, settings.substrates, settings.n_turnovers) == (0.001, [60, 600], 10_000)
-    assert settings.interactive is False

@@ -1,10 +1,10 @@
-"""The cache of compiled loops, and what an import costs."""
+"""The cache of compiled loops."""
 
 import os
 import subprocess
 import sys
 
-from support import assert_mean
+import pytest
 
 import rfssa_core as rf
 from rfssa_core._engine.running import cache
@@ -27,6 +27,7 @@ def finish(process):
     return "data saved" in output, output.split()[-1]
 
 
+@pytest.mark.slow
 def test_the_cache_serves_other_processes_and_values_and_survives_races_and_damage(tmp_path):
     first, second = map(finish, [start(tmp_path), start(tmp_path)])
     assert first[1] == second[1] and (first[0] or second[0])
@@ -38,6 +39,7 @@ def test_the_cache_serves_other_processes_and_values_and_survives_races_and_dama
     assert finish(start(tmp_path)) == (False, first[1])
 
 
+@pytest.mark.slow
 def test_a_cache_folder_that_cannot_be_written_is_no_obstacle(tmp_path):
     (tmp_path / "file").touch()
     assert int(finish(start(tmp_path / "file" / "cache"))[1]) > 800
@@ -54,13 +56,6 @@ def test_new_values_and_names_never_recompile():
     run(1, 7, 200, "secret", 3.5)
     assert set(cache._loaded) == before
     assert not any("secret" in source for source, _ in cache._loaded)
-
-
-def test_import_loads_no_plotting_or_jupyter():
-    script = "import sys, rfssa_core; print(*sys.modules)"
-    loaded = {name.split(".")[0] for name in subprocess.check_output([sys.executable, "-c", script], text=True).split()}
-    assert "rfssa_core" in loaded
-    assert not loaded & {"matplotlib", "IPython", "ipywidgets", "papermill", "libsbml", "antimony", "distributed"}
 
 
 def test_the_cache_drops_its_oldest_entries_and_nothing_else(tmp_path, monkeypatch):
@@ -82,22 +77,3 @@ def test_a_slow_compilation_says_so_unless_progress_is_off(monkeypatch, capsys):
     cache._loaded.clear()
     rf.simulate(rf.Network([("-> X", 1)]), [1])
     assert "compiling" in capsys.readouterr().err
-
-
-def test_the_source_does_not_grow_with_events_or_with_many_rates():
-    def size(count):
-        events = [rf.Event(i, {"X0": i}) for i in range(count)] + [
-            rf.Event(f"X0 > {i}", {"X1": 0}) for i in range(count)
-        ]
-        kinds = rf.GammaDiffusion(1, 1, 1), rf.Metropolis(rf.gamma(2, 1), 1), rf.TimeVarying("2 + sin(t)")
-        network = rf.Network([(f"-> X{i}", kinds[i % 3]) for i in range(count)], events=events)
-        return sum(not line.startswith("#") for line in rf.loop_source(network, runs=100).splitlines())
-
-    assert size(30) == size(300)
-
-
-def test_a_large_formula_is_bounded_once_however_often_a_law_names_it(loop):
-    parameters = {"wave": " + ".join(f"where(t < {i}, 0.5, 0)" for i in range(1, 9))}
-    network = rf.Network([("-> X", "wave * (1 + wave) / (1 + wave)")], parameters=parameters)
-    assert rf.loop_source(network).count("intervals.where") == 8
-    assert_mean(rf.simulate(network, [9], 5000, seed=1)["X"], 18)

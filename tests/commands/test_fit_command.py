@@ -1,0 +1,50 @@
+"""``rfssa fit``."""
+
+import re
+
+import numpy as np
+import pytest
+import raw_calibration
+from support import assert_recovers
+
+import rfssa_core as rf
+from rfssa_core._commands.cli import main
+
+
+def test_fit_reports_on_a_file_whatever_its_name(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    name = 'it\'s "my" data;$(x) µ.csv'
+    tau = rf.turnover_times(rf.GammaDiffusion(2, 5, 0.5), 1500, seed=1).values
+    (tmp_path / name).write_text("=on;=off\n" + "\n".join(f"{round(t * 75)};1" for t in tau))
+    assert main(["fit", name]) == 2
+    assert "choose with column=: '=on', '=off'" in capsys.readouterr().err
+    assert main(["fit", name, "--column", "=on", "--unit", "1/75", "--frame", "1/75"]) == 0
+    printed = capsys.readouterr().out
+    assert "\nMEMORY." in printed and "SIMULATED" not in printed
+    (folder,) = (tmp_path / "results").iterdir()
+    assert rf.load_fit(folder / "best_fit.json").n == 1500 and (folder / "06_fit_turnover_times.ipynb").is_file()
+
+
+def test_fit_recognises_a_raw_trace_and_fits_a_model_to_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    counts = np.histogram(raw_calibration.photons(np.random.default_rng(1), 60), 600, (0, 60))[0]
+    (tmp_path / "raw.csv").write_text("time (ms),counts\n" + "\n".join(f"{100 * i},{n}" for i, n in enumerate(counts)))
+    (tmp_path / "m.ant").write_text(
+        "A => B; up*A; B => A; down*B; => photon; dark + light*B; A = 1; B = 0; photon = 0\n"
+        "up = 1; down = 1; dark = 5; light = 90"
+    )
+    assert main(["fit", "raw.csv"]) == 2
+    assert re.search("raw trace.*--model FILE", capsys.readouterr().err)
+    assert main(["fit", "raw.csv", "--model", "m.ant", "-o", "out"]) == 0
+    assert "observing photon: 600 frames" in capsys.readouterr().out
+    assert_recovers(rf.load_fit("out/your_scheme.json"), up=2, down=3, dark=10, light=60)
+
+
+@pytest.mark.slow
+def test_fit_prints_the_verdict_first_and_then_the_users_scheme(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("dwells.txt", np.random.default_rng(1).gamma(2, size=1500))
+    (tmp_path / "m.ant").write_text("A => B; k*A; B => A + P; k*B; A = 1; B = 0; P = 0; k = 5")
+    assert main(["fit", "dwells.txt", "--model", "m.ant", "-o", "out"]) == 0
+    assert capsys.readouterr().out.splitlines()[1].startswith("NO MEMORY.")
+    assert_recovers(rf.load_fit("out/your_scheme.json"), k=1)
