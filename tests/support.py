@@ -32,6 +32,11 @@ def slow(*cases):
     return [pytest.param(*case, marks=pytest.mark.slow) for case in as_tuples]
 
 
+def mostly_slow(cases, quick):
+    """Mark all the cases as slow, except the quick ones."""
+    return [*quick, *slow(*(case for case in cases if case not in quick))]
+
+
 def distance(measured, expected, error):
     """The largest gap, in standard errors."""
     gap = np.abs(np.asarray(measured, dtype=float) - np.asarray(expected, dtype=float))

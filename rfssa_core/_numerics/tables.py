@@ -84,7 +84,9 @@ def tabulate(
     """
     left = breaks[:-1]
     right = breaks[1:]
-    starts, rows, non_negative = [], [], []
+    starts = []
+    rows = []
+    non_negative = []
     for halvings in range(_MOST_HALVINGS + 1):
         middle = (left + right) / 2
         half = (right - left) / 2

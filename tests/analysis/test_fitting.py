@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from calibration import quietly
 from scipy import optimize, stats
-from support import LEAST_P, assert_recovers, outside_data
+from support import LEAST_P, assert_recovers, mostly_slow, outside_data
 
 import rfssa_core as rf
 
 DIFFUSION = rf.GammaDiffusion(4, 250, 100)
 
 
-@pytest.mark.parametrize("name", calibration.COVERAGE)
+@pytest.mark.parametrize("name", mostly_slow(calibration.COVERAGE, quick=["constant", "quasi-static", "diffusion"]))
 def test_intervals_cover_the_truth(name):
     hits = np.sum([calibration.covered(name, seed) for seed in range(8)], axis=0)
     assert hits.min() >= stats.binom(8, 0.95).ppf(LEAST_P)

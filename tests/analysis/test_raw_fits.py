@@ -22,6 +22,7 @@ def test_intervals_cover_the_truth_and_goodness_accepts_it(kind):
     assert min(found[:-1].min(), 4 - found[-1]) >= stats.binom(4, 0.95).ppf(1e-3)
 
 
+@pytest.mark.slow
 def test_hidden_states_are_found_in_short_traces_with_blinks_from_poor_starts():
     truth = {"k01": 0.3, "k10": 0.5, "k12": 4, "k21": 3, "k23": 0.6, "k32": 0.4}
     rates = [[truth.get(f"k{i}{j}", 0) for j in range(4)] for i in range(4)]

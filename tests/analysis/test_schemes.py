@@ -34,6 +34,7 @@ def schemes(draw):
     return size, steps + draw(st.lists(st.tuples(states, states, rates, st.booleans()), max_size=4))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(schemes())
 def test_the_likelihood_is_a_product_of_dense_exponentials(scheme):

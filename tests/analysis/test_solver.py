@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, linalg, stats
-from support import REFERENCE, TOLERANCE, W, distance, one_step, turnover_statistics
+from support import REFERENCE, TOLERANCE, W, distance, one_step, slow, turnover_statistics
 
 import rfssa_core as rf
 
@@ -57,7 +57,7 @@ FAMILIES = {
 }
 
 
-@pytest.mark.parametrize("scheme", ["one step", "enzyme"])
+@pytest.mark.parametrize("scheme", ["enzyme", *slow("one step")])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_simulation_agrees_with_the_solver_and_not_with_a_wrong_model(family, scheme):
     make, *speeds = FAMILIES[family]

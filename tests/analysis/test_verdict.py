@@ -65,6 +65,7 @@ def test_unseen_dwells_of_zero_frames_are_noted():
     assert quietly(times[times > 0], rf.Constant, frame=0.1, min_time=0.1).params["rate"] == pytest.approx(10, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["constant, 50 dwells", "constant, in frames"])
 def test_goodness_is_uniform_for_a_true_model(name):
     assert stats.kstest([verdicts.goodness(name, seed) for seed in range(40)], "uniform").pvalue > LEAST_P

@@ -7,12 +7,12 @@ away with fresh random numbers and a bias does not, so a point fails if it misse
 import numpy as np
 import pandas as pd
 import pytest
-from support import SHARED, outside_data, slow
+from support import SHARED, mostly_slow, outside_data, slow
 
 import rfssa_core as rf
 
 CASES = sorted(path.name for path in (SHARED / "dsmts").glob("0*"))
-QUICK_CASES = ["00001", "00007", "00019", "00020", "00023", "00028", "00029", "00030", "00032"]
+QUICK_CASES = ["00001", "00007", "00019", "00020", "00023", "00028", "00030", "00032"]
 
 
 def misses(network, case, method, n, seed):
@@ -42,7 +42,7 @@ def read(case, level):
 
 
 @pytest.mark.parametrize("n", [1000, *slow(10_000)])
-@pytest.mark.parametrize("case", [*QUICK_CASES, *slow(*(case for case in CASES if case not in QUICK_CASES))])
+@pytest.mark.parametrize("case", mostly_slow(CASES, quick=QUICK_CASES))
 def test_the_case_passes_in_both_levels(case, loop, n):
     for level in ("l2v4", "l3v2"):
         assert not lasting_misses(read(case, level), case, "auto", n), level

@@ -11,8 +11,8 @@ from support import (
     assert_unit_exponential,
     follows,
     mean_distance,
+    mostly_slow,
     quick_on_every_loop,
-    slow,
 )
 
 import rfssa_core as rf
@@ -47,7 +47,7 @@ RATES = {
 }
 
 
-@pytest.mark.parametrize("name", [*list(RATES)[:2], *slow(*list(RATES)[2:])])
+@pytest.mark.parametrize("name", mostly_slow(RATES, quick=list(RATES)[:2]))
 def test_an_ensemble_of_enzymes_makes_products_as_the_solver_says(name, loop):
     if loop == "next_reaction" and isinstance(RATES[name], rf.Metropolis):
         with pytest.raises(ValueError, match="Metropolis rate 'c' moves at every event, so it needs method='direct'"):

@@ -12,7 +12,7 @@ from support import (
     assert_moments,
     distance,
     follows,
-    slow,
+    mostly_slow,
     turnover_statistics,
 )
 
@@ -31,9 +31,6 @@ MODELS = {
     "linearised": rf.Metropolis(rf.gamma(3, 1), epsilon_rate=30, waiting_time="linearised"),
     "semi-Markov": rf.SemiMarkov(rf.gamma(3, 1)),
 }
-
-
-QUICK_MODELS = ["diffusion", "time-dependent"]
 
 
 def own(rate):
@@ -93,7 +90,7 @@ def test_with_buffered_substrate_n_enzymes_are_n_single_ones(name):
         assert gap(together, products(MODELS[name], 10, 8000)) > TOLERANCE
 
 
-@pytest.mark.parametrize("name", [*QUICK_MODELS, *slow(*(name for name in MODELS if name not in QUICK_MODELS))])
+@pytest.mark.parametrize("name", mostly_slow(MODELS, quick=["diffusion", "time-dependent"]))
 def test_one_molecule_among_many_has_the_solvers_turnover_times(name):
     if name == "static":
         pytest.skip("one molecule never samples a static law")
@@ -129,6 +126,7 @@ def test_enzymes_that_compete_for_substrate_equal_the_written_out_network(name):
     assert gap(ours, written) < TOLERANCE
 
 
+@pytest.mark.slow
 def test_carriers_are_made_and_destroyed_beside_shared_rates_and_other_kinds(tmp_path):
     """X arrives at a shared, fluctuating rate, and turns into a Y, which is another molecule with a new rate."""
     rates = {

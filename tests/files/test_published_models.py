@@ -165,6 +165,7 @@ def test_a_local_parameter_hides_a_species_reference(read):  # noqa: F811
     assert propensities(read(libsbml.writeSBMLToString(document))) == [7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "warning", "name", "last"),
     [

@@ -77,6 +77,7 @@ def test_the_fixed_epsilon_wait_has_rate_phi_with_rejections_included():
     assert not follows(tau * np.interp(c0, grid, paper.effective_rate(W, grid, 2000, rejections=False)), "expon")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon_rate", [1e6, 3e7], ids=["steps as wide as w", "steps far wider"])
 def test_the_time_dependent_wait_is_exact_and_linearising_is_not(epsilon_rate):
     c, weights = paper.quadrature(W, 60)

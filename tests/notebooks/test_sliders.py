@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 from notebook_support import parts, slider_box
-from support import slow
+from support import mostly_slow
 
 from rfssa_core import paper, widgets
 from rfssa_core._commands import notebooks
@@ -20,7 +20,7 @@ def move(box, slider, index):
     assert bytes(picture.value).startswith(b"\x89PNG") and (bytes(picture.value) != before) == moved
 
 
-@pytest.mark.parametrize("notebook", [*SHIPPED[:3], *slow(*SHIPPED[3:])], ids=lambda path: path.stem)
+@pytest.mark.parametrize("notebook", mostly_slow(SHIPPED, quick=SHIPPED[:3]), ids=lambda path: path.stem)
 def test_both_ends_of_every_slider_redraw(notebook):
     box = slider_box(notebook)
     for slider in parts(box)[0]:
