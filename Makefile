@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install -q --disable-pip-version-check
 
-.PHONY: reproduce lab test test-slow test-exhaustive test-million test-browser test-install notebooks bench corpus lock
+.PHONY: reproduce lab test test-slow test-exhaustive test-million test-browser test-install notebooks bench bench-release corpus lock
 
 reproduce: .venv/ready
 	$(BIN)/rfssa reproduce $(ARGS)
@@ -37,6 +37,9 @@ notebooks: .venv/ready
 bench: .venv/ready
 	$(PIP) -c requirements.txt -e ".[bench]"
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+bench-release: .venv/ready
+	$(BIN)/python benchmarks/release.py $(ARGS)
 
 corpus: .venv/ready
 	$(PIP) -c requirements.txt -e ".[bench]"
