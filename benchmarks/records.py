@@ -10,6 +10,7 @@ from measure import Row, in_new_process, in_turns, seconds
 from scipy.linalg import expm
 
 import rfssa_core as rf
+from rfssa_core._analysis.fitting.objective import Objective
 from rfssa_core._api.fit_result import fitted_model
 
 RATES = np.array([[0, 2, 0], [3, 0, 1], [0, 4, 0.0]])
@@ -33,7 +34,8 @@ rf.fit(traces, network, observe="photon", intervals=False)
 def likelihood(traces: rf.Traces, **options) -> Callable[[], float]:
     """What a search calls at each of its points."""
     problem = fitted_model(rf.fit(traces, NETWORK, free=[], **options)).problem
-    return lambda: -problem.cost([], 1, np.zeros(0))
+    objective = Objective(problem, [], 1)
+    return lambda: -objective.value(np.zeros(0))
 
 
 def frames(n: int) -> tuple[Callable[[], float], list[Callable[[], float]]]:

@@ -23,8 +23,8 @@ from ._analysis.statistics.michaelis_menten import (
 from ._analysis.statistics.series import autocorrelation, histogram, randomness, standard_error
 from ._analysis.statistics.shuffles import MemoryTest, memory_test
 from ._analysis.traces import Traces
-from ._api.fit_result import Fit, load_fit
-from ._api.fitting import FitWarning, compare, fit
+from ._api.fit_result import Fit, FitWarning, load_fit
+from ._api.fitting import compare, fit
 from ._api.plot import plot
 from ._api.verdict import Verdict, verdict
 from ._base.checks import ReadWarning

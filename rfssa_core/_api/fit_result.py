@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING
 
@@ -13,11 +15,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from rfssa_core._analysis.dwell_times import DwellTimes
+from rfssa_core._analysis.fitting.alternatives import weights_in_words
 from rfssa_core._analysis.fitting.estimate import Estimate
 from rfssa_core._analysis.fitting.fitted import FittedModel
 from rfssa_core._analysis.fitting.requests import problem_for
+from rfssa_core._analysis.progress import analysing, one_blas_thread
 from rfssa_core._analysis.request import Data, Request
 from rfssa_core._analysis.traces import Traces
+from rfssa_core._base import checks
 from rfssa_core._base.arrays import Floats
 from rfssa_core._engine.results import Seed
 from rfssa_core._files import saved_fits
@@ -27,6 +32,21 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NARROWEST_NAME_COLUMN = 19
+
+
+class FitWarning(UserWarning):
+    """A fit has notes: it did not converge, sits on a bound, has a flat direction, or doubts its data.
+
+    The same notes are in ``Fit.notes``, and are printed with the fit.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=rf.FitWarning):
+    ...     result = rf.fit(np.random.default_rng(1).gamma(5, size=1000), rf.Constant)
+    >>> result.notes[0]
+    'the model does not describe the data (goodness p = ...), so do not trust its intervals'
+    """
 
 
 class Fit:
@@ -42,13 +62,11 @@ class Fit:
     params : mapping
         Every parameter, by name. `table` gives the units.
     intervals : mapping
-        The 95% confidence interval of each free parameter. An end at 0 or inf means that the data set no limit there.
+        The confidence interval of each free parameter. An end at 0 or inf means that the data set no limit there.
+    confidence : float
+        The level of those intervals, such as 0.95.
     model : model of c or Network
         The fitted model of c, or the fitted network.
-    notes : tuple of str
-        Every reason for doubt.
-    goodness : float
-        A p-value, which is small if the model does not describe the data.
     converged : bool
         Whether the search and the solver's resolution both settled.
     log_likelihood, aic, bic : float
@@ -78,29 +96,68 @@ class Fit:
         self.scheme = problem.request.scheme
         self.params = MappingProxyType(estimate.params)
         self.intervals = MappingProxyType(estimate.intervals)
+        self.confidence = estimate.confidence
         self.model = fitted.model
-        self.goodness = fitted.goodness
         self.converged = bool(estimate.converged)
-        self.notes = (*fitted.misfit_notes(), *problem.notes, *estimate.notes)
         self.n = problem.count
         self.n_parameters = fitted.n_parameters
         self.log_likelihood = fitted.log_likelihood
         self.aic = fitted.aic
         self.bic = fitted.bic
 
-    def table(self) -> pd.DataFrame:
+    @cached_property
+    def goodness(self) -> float:
+        """A p-value, which is small if the model does not describe the data."""
+        return self._fitted.goodness
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """Every reason for doubt."""
+        return tuple(self._fitted.notes())
+
+    @property
+    def standard_errors(self) -> Mapping[str, float]:
+        """The standard error of each parameter that is not fixed, in the parameter's own unit.
+
+        It is inf where the likelihood is flat. It is NaN for a parameter on a bound, and where the likelihood is too
+        far from a parabola for one number to describe it. A `FitWarning` then says which, and why.
+        """
+        self._warn_of_withheld_errors()
+        return MappingProxyType(self._fitted.errors.standard_errors())
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of the parameters that are not fixed, in their own units.
+
+        A parameter without a finite standard error has NaN for its covariances with the others.
+        """
+        self._warn_of_withheld_errors()
+        errors = self._fitted.errors
+        return pd.DataFrame(errors.covariance, index=errors.names, columns=errors.names, copy=True)
+
+    def table(self, errors: bool = False) -> pd.DataFrame:
         """Return the parameters as a table.
+
+        Parameters
+        ----------
+        errors : bool, default False
+            Whether to add each parameter's "standard_error", and a "remark" that says why it has none.
 
         Returns
         -------
         pandas.DataFrame
-            A row per parameter: its "estimate", the "low" and "high" ends of its 95% interval, and its "unit".
+            A row per parameter: its "estimate", the "low" and "high" ends of its confidence interval, and its "unit".
         """
         rows = {}
         for name, estimate in self.params.items():
             low, high = self.intervals.get(name, (math.nan, math.nan))
             rows[name] = estimate, low, high, self._fitted.problem.unit(name)
         table = pd.DataFrame.from_dict(rows, "index", columns=["estimate", "low", "high", "unit"])
+        if errors:
+            found = self._fitted.errors
+            table.insert(1, "standard_error", pd.Series(found.standard_errors(), dtype=float))
+            remarks = dict.fromkeys(self.params, "fixed") | dict.fromkeys(found.names, "") | found.remarks
+            table["remark"] = pd.Series(remarks, dtype=str)
         return table.rename_axis("parameter")
 
     def network(self, substrate: float | None = None) -> Network:
@@ -118,15 +175,24 @@ class Fit:
         """
         return self._fitted.network(substrate)
 
-    def with_intervals(self) -> Fit:
-        """Return the same fit with its confidence intervals, if it was made without.
+    def with_intervals(self, confidence: float | None = None, *, progress: bool = True) -> Fit:
+        """Return the same fit with its confidence intervals, if it was made without or at another level.
+
+        Parameters
+        ----------
+        confidence : float, optional
+            The level, between 0 and 1. The default is the fit's own, which is 0.95 unless another was chosen.
+        progress : bool, default True
+            Whether to show progress, if it takes more than two seconds.
 
         Returns
         -------
         Fit
             The fit. Its estimates may move a little, if a profile finds a higher maximum.
         """
-        fitted = self._fitted.with_intervals()
+        level = self.confidence if confidence is None else checks.probability("confidence", confidence)
+        with analysing(progress):
+            fitted = self._fitted.with_intervals(level)
         return self if fitted is self._fitted else Fit(fitted)
 
     def profile(self, name: str, values: ArrayLike | None = None) -> xr.DataArray:
@@ -144,7 +210,8 @@ class Fit:
         xarray.DataArray
             The greatest log-likelihood at each value, with the other parameters fitted again.
         """
-        return self._fitted.profile(name, values)
+        with one_blas_thread:
+            return self._fitted.profile(name, values)
 
     def residuals(self, seed: int = 0) -> Floats:
         """Return each observation as a normal score, given those before it.
@@ -161,7 +228,8 @@ class Fit:
         numpy.ndarray
             The scores, by substrate level and then by trace.
         """
-        return self._fitted.residuals(seed)
+        with one_blas_thread:
+            return self._fitted.residuals(seed)
 
     def path(self, trace: int | None = None) -> xr.Dataset:
         """Return what was hidden, at each frame or just after each event, given the whole trace.
@@ -180,7 +248,8 @@ class Fit:
             its mean and its standard deviation ``c_sd``, in 1/s. ``state`` is the likeliest state, with its
             ``probability``. ``expected`` is the fitted signal. The coordinates are ``time``, in seconds, and ``trace``.
         """
-        return self._fitted.path(trace)
+        with one_blas_thread:
+            return self._fitted.path(trace)
 
     def simulate(self, seed: Seed = None) -> DwellTimes | Traces:
         """Simulate data like those that were fitted, from the fitted model.
@@ -231,20 +300,35 @@ class Fit:
         else:
             quality = f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}"
             quality += f", goodness p = {self.goodness:.2g}"
-        return "\n  ".join([heading, *self._table_lines(), quality, *(f"Note: {note}." for note in self.notes)])
+        lines = [heading, *self._table_lines()]
+        weights = weights_in_words(problem.request, self._fitted.estimate.params)
+        if weights:
+            lines.append(weights)
+        return "\n  ".join([*lines, quality, *(f"Note: {note}." for note in self.notes)])
 
     def _table_lines(self) -> list[str]:
+        """Return the table in print. A fit without intervals shows no standard errors either, as they take time."""
         problem = self._fitted.problem
+        errors = self._fitted.errors.standard_errors() if self.intervals else {}
         width = max(_NARROWEST_NAME_COLUMN, 1 + max(map(len, self.params), default=0))
-        lines = [f"{'parameter':<{width}}{'estimate':>11}  {'95% interval':<25}unit"]
+        level = f"{100 * self.confidence:g}% interval"
+        lines = [f"{'parameter':<{width}}{'estimate':>11}  {'std. error':>10}  {level:<25}unit"]
         for name, estimate in self.params.items():
             if name in self.intervals:
                 low, high = self.intervals[name]
                 interval = f"{low:.4g} to {high:.4g}"
             else:
-                interval = "-" if name in problem.coordinates(including=name) else "fixed"
-            lines.append(f"{name:<{width}}{estimate:>11.5g}  {interval:<25}{problem.unit(name)}".rstrip())
+                interval = "-" if name in errors or name in problem.coordinates(including=name) else "fixed"
+            error = f"{errors[name]:.2g}" if math.isfinite(errors.get(name, math.nan)) else "-"
+            lines.append(f"{name:<{width}}{estimate:>11.5g}  {error:>10}  {interval:<25}{problem.unit(name)}".rstrip())
         return lines
+
+    def _warn_of_withheld_errors(self) -> None:
+        remarks = self._fitted.errors.remarks
+        may_vanish = self._fitted.problem.may_vanish
+        reasons = [f"{name} has no standard error: {why}" for name, why in remarks.items() if name not in may_vanish]
+        if reasons:
+            warnings.warn("; ".join(reasons), FitWarning, stacklevel=3)
 
 
 def load_fit(path: str | os.PathLike[str]) -> Fit:

@@ -9,10 +9,11 @@ import pandas as pd
 
 from rfssa_core._analysis.dwell_times import DwellData
 from rfssa_core._analysis.fitting.built_in import BINDING
-from rfssa_core._analysis.fitting.comparison import Comparison
+from rfssa_core._analysis.fitting.comparison import Comparison, ranking
 from rfssa_core._analysis.fitting.families import family_of
 from rfssa_core._analysis.fitting.fitted import FittedModel
 from rfssa_core._analysis.fitting.requests import LevelSpecies, ModelChoice, Recording, as_data, level_lists, pose
+from rfssa_core._analysis.progress import analysing
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base import checks
 from rfssa_core._model.network import Network
@@ -22,24 +23,9 @@ from rfssa_core._model.rates.gamma_diffusion import GammaDiffusion
 from rfssa_core._model.rates.quasi_static import QuasiStatic
 from rfssa_core._model.rates.random_jumps import RandomJumps
 
-from .fit_result import Fit
+from .fit_result import Fit, FitWarning
 
 _AS_GOOD = 2  # A model whose BIC is less than this above the best does as well.
-
-
-class FitWarning(UserWarning):
-    """A fit has notes: it did not converge, sits on a bound, has a flat direction, or doubts its data.
-
-    The same notes are in ``Fit.notes``, and are printed with the fit.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> with warnings.catch_warnings(action="ignore", category=rf.FitWarning):
-    ...     result = rf.fit(np.random.default_rng(1).gamma(5, size=1000), rf.Constant)
-    >>> result.notes[0]
-    'the model does not describe the data (goodness p = ...), so do not trust its intervals'
-    """
 
 
 def fit(
@@ -60,7 +46,9 @@ def fit(
     conformers: int = 2,
     width: str = "epsilon",
     intervals: bool = True,
+    confidence: float = 0.95,
     seed: int = 0,
+    progress: bool = True,
 ) -> Fit:
     """Fit a model to dwell times in their measured order, or to raw traces.
 
@@ -102,14 +90,20 @@ def fit(
     width : {"epsilon", "epsilon_rate"}, default "epsilon"
         For `Metropolis`, which of the paper's two kernels to fit.
     intervals : bool, default True
-        False skips the confidence intervals, and with them the search for flat directions.
+        False skips the confidence intervals, and with them the search for flat directions. It also puts off the full
+        test of goodness until the fit is printed, or its ``goodness`` or ``notes`` are read. Only a clear misfit then
+        gives a warning.
+    confidence : float, default 0.95
+        The level of the confidence intervals, between 0 and 1.
     seed : int, default 0
         The seed of the bootstrap, for `Metropolis`.
+    progress : bool, default True
+        Whether to show progress, if it takes more than two seconds.
 
     Returns
     -------
     Fit
-        The estimates, their 95% confidence intervals, and a test of the model.
+        The estimates, their standard errors and confidence intervals, and a test of the model.
 
     Examples
     --------
@@ -134,11 +128,14 @@ def fit(
         levels=levels,
     )
     recording = Recording(frame=frame, min_time=min_time, max_time=max_time, dead_time=dead_time, censored=censored)
-    problem = pose(as_data(data, frame, levels), choice, recording)
-    result = Fit(FittedModel.of(problem, intervals, seed))
-    if result.notes:
-        warnings.warn(f"{result.name}: {'; '.join(result.notes)}", FitWarning, stacklevel=2)
-    return result
+    confidence = checks.probability("confidence", confidence)
+    with analysing(progress):
+        problem = pose(as_data(data, frame, levels), choice, recording)
+        fitted = FittedModel.of(problem, intervals, confidence, seed)
+        notes = fitted.notes(quick=not intervals)
+    if notes:
+        warnings.warn(f"{fitted.name}: {'; '.join(notes)}", FitWarning, stacklevel=2)
+    return Fit(fitted)
 
 
 class _Entry(NamedTuple):
@@ -166,6 +163,7 @@ def compare(
     dead_time: float | None = None,
     censored: bool | Iterable[bool] = False,
     conformers: int | Iterable[int] = 2,
+    progress: bool = True,
 ) -> pd.DataFrame:
     """Fit several models to the same data, and rank them by AIC.
 
@@ -201,6 +199,8 @@ def compare(
         Whether the recording ended during the last dwell of a trace.
     conformers : int or list of int, default 2
         For `Conformers`, one or more numbers of them.
+    progress : bool, default True
+        Whether to show progress, if it takes more than two seconds.
 
     Returns
     -------
@@ -228,12 +228,12 @@ def compare(
         entries.append(_Entry(choice, comparison.problem(choice).names))
     if classes or not networks:
         entries += _class_entries([*classes, QuasiStatic], scheme, conformers)
-    fits = _fit_all(comparison, entries, fixed or {})
-
-    table = comparison.table(by="aic")
-    doubts = list(fits[-1].problem.notes)
-    if classes and (comparison.level is None or scheme != "one_step"):
-        doubts += _memoryless_doubts(comparison, table)
+    with analysing(progress):
+        fits = _fit_all(comparison, entries, fixed or {})
+        table = ranking(comparison.fits, by="aic")
+        doubts = list(fits[-1].problem.notes)
+        if classes and (comparison.level is None or scheme != "one_step"):
+            doubts += _memoryless_doubts(comparison, table)
     if doubts:
         warnings.warn("; ".join(doubts), FitWarning, stacklevel=2)
     return table

@@ -1,13 +1,18 @@
 """``rf.verdict``: does the enzyme have memory?"""
 
 from collections.abc import Iterable
+from functools import cached_property
+
+import pandas as pd
 
 from rfssa_core._analysis.dwell_times import DwellData, as_dwell_times
+from rfssa_core._analysis.fitting.comparison import ranking
 from rfssa_core._analysis.fitting.requests import Recording
+from rfssa_core._analysis.progress import analysing
 from rfssa_core._analysis.verdict.assessment import Assessment, assess
 from rfssa_core._analysis.verdict.wording import describe
 
-from .fit_result import Fit
+from .fit_result import Fit, fitted_model
 
 
 class Verdict:
@@ -23,17 +28,15 @@ class Verdict:
     outcome : str
         One of "memory", "alternation", "drift", "molecules_differ", "no_memory" and "inconclusive".
     correlation : float
-        The correlation of neighbouring dwells' ranks, within traces.
+        The rank correlation of neighbouring dwells, within traces. `autocorrelation` and `plot` give Pearson's.
     ruled_out : float
-        Correlations above this, at lag 1 or on average up to lag 10, are excluded at 97.5%.
+        Rank correlations above this, at lag 1 or on average up to lag 10, are excluded at 97.5%.
     time_scale : float
         How long the memory lasts, in seconds, or NaN.
     p_values : dict
         Those of the tests behind the outcome.
-    ranking : pandas.DataFrame
-        A table like that of `compare`, sorted by BIC.
     fits : dict
-        The `Fit` of each model in that table, by name.
+        The `Fit` of each model in `ranking`, by name.
     best : Fit
         The first of those that has memory, if that is the outcome, and otherwise the first without. It has no
         confidence intervals until ``with_intervals()``.
@@ -43,7 +46,7 @@ class Verdict:
     Examples
     --------
     >>> print(rf.verdict(np.random.default_rng(1).exponential(size=5000)))
-    NO MEMORY. The data rule out correlations above ...
+    NO MEMORY. The data rule out rank correlations above ...
     """
 
     def __init__(self, assessment: Assessment) -> None:
@@ -54,10 +57,14 @@ class Verdict:
         self.ruled_out = evidence.bound
         self.time_scale = assessment.time_scale
         self.data = assessment.data
-        self.ranking = assessment.ranking
         self.fits = {name: Fit(fitted) for name, fitted in assessment.fits.items()}
         self.best = self.fits[assessment.best.name]
         self._words = describe(assessment)
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        """A table like that of `compare`, sorted by BIC."""
+        return ranking({name: fitted_model(fit) for name, fit in self.fits.items()}, by="bic")
 
     def __repr__(self) -> str:
         return self._words
@@ -72,6 +79,7 @@ def verdict(
     dead_time: float | None = None,
     censored: bool | Iterable[bool] = False,
     seed: int = 0,
+    progress: bool = True,
 ) -> Verdict:
     """Tell memory in dwell times from alternation, drift, and molecules that differ.
 
@@ -93,6 +101,8 @@ def verdict(
         Whether the recording ended during the last dwell of a trace.
     seed : int, default 0
         The seed of the shuffles.
+    progress : bool, default True
+        Whether to show progress, if it takes more than two seconds.
 
     Returns
     -------
@@ -106,4 +116,5 @@ def verdict(
     'memory'
     """
     recording = Recording(frame=frame, min_time=min_time, max_time=max_time, dead_time=dead_time, censored=censored)
-    return Verdict(assess(as_dwell_times(data), recording, seed))
+    with analysing(progress):
+        return Verdict(assess(as_dwell_times(data), recording, seed))

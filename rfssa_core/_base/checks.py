@@ -55,6 +55,14 @@ def positive(name: str, value: object) -> float:
     return number
 
 
+def probability(name: str, value: object) -> float:
+    """Return a number that lies strictly between 0 and 1."""
+    number = finite(name, value)
+    if not 0 < number < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, such as 0.95 for 95%; got {value}")
+    return number
+
+
 def count(name: str, value: object, minimum: int = 0) -> int:
     """Return a whole number. Rounding error is forgiven, so 24.999999999999996 is 25."""
     number = finite(name, value)

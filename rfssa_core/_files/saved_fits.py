@@ -6,18 +6,23 @@ import math
 import os
 from pathlib import Path
 
+import numpy as np
+
 from rfssa_core._analysis.dwell_times import DwellTimes
 from rfssa_core._analysis.fitting.estimate import Estimate
 from rfssa_core._analysis.fitting.fitted import FittedModel
+from rfssa_core._analysis.fitting.problem import Problem
 from rfssa_core._analysis.fitting.requests import problem_for
 from rfssa_core._analysis.request import Data, Request
 from rfssa_core._analysis.traces import Traces
+from rfssa_core._base import checks
 from rfssa_core._base.saving import destination, replacing
 from rfssa_core._base.version import __version__
 from rfssa_core._model.record import Json, decode, encode
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KIND = "rfssa fit"
+_LARGEST_BASIS = 1024
 
 
 def write(fit: FittedModel, path: str | os.PathLike[str]) -> None:
@@ -26,7 +31,7 @@ def write(fit: FittedModel, path: str | os.PathLike[str]) -> None:
         "format_version": FORMAT_VERSION,
         "rfssa_version": __version__,
         "request": dataclasses.asdict(fit.problem.request),
-        "estimate": _encode_estimate(fit.estimate),
+        "estimate": _encode_estimate(fit),
         "data": _encode_data(fit.problem.data),
     }
     with replacing(destination(path)) as draft:
@@ -43,17 +48,54 @@ def read(path: str | os.PathLike[str]) -> FittedModel:
             raise ValueError(f"it has format version {version}, but rfssa {__version__} reads up to {FORMAT_VERSION}")
         data = _decode_data(record["data"])
         estimate = _decode_estimate(record["estimate"])
-        return FittedModel(problem_for(data, Request(**record["request"])), estimate)
+        problem = problem_for(data, Request(**record["request"]))
+        _check_estimate(estimate, problem)
+        return FittedModel(problem, estimate)
     except (OSError, ValueError) as error:
         reason = str(error)
-    except (KeyError, TypeError, AttributeError) as error:
+    except RecursionError:
+        reason = "it is damaged: its contents are nested too deeply"
+    except (LookupError, TypeError, AttributeError, OverflowError) as error:
         reason = f"it is damaged ({error!r})"
     raise ValueError(f"cannot load {os.fspath(path)!r}: {reason}")
 
 
-def _encode_estimate(estimate: Estimate) -> Json:
+def _check_estimate(estimate: Estimate, problem: Problem) -> None:
+    """Refuse an estimate that no fit of this problem could have given."""
+    try:
+        for name in problem.names:
+            if name not in estimate.params:
+                raise ValueError(f"the parameter {name!r} is missing")
+            value = checks.finite(f"the parameter {name!r}", estimate.params[name])
+            if name in problem.free and not np.isfinite(problem.point_of(name, value)):
+                raise ValueError(f"the parameter {name!r} must be {problem.axis(name).domain}, and is {value}")
+        for name in (*estimate.params, *estimate.intervals):
+            if name not in problem.names:
+                raise ValueError(f"the model has no parameter {name!r}")
+        for name, (low, high) in estimate.intervals.items():
+            if not -math.inf <= low <= high:
+                raise ValueError(f"the interval of {name!r} runs from {low} down to {high}")
+        if not problem.by_moments:
+            checks.finite("the log-likelihood", estimate.log_likelihood)
+        if checks.count("the size of the basis", estimate.size, 1) > _LARGEST_BASIS:
+            raise ValueError(f"the size of the basis is {estimate.size}, and no fit uses over {_LARGEST_BASIS}")
+        for p_value in (estimate.goodness, estimate.timing):
+            if p_value is not None and checks.non_negative("the goodness", p_value) > 1:
+                raise ValueError(f"the goodness is {p_value}, which is no probability")
+        if not isinstance(estimate.notes, list) or not isinstance(estimate.converged, bool):
+            raise ValueError("the notes must be a list, and 'converged' must be true or false")
+        checks.probability("the confidence", estimate.confidence)
+        checks.count("the seed", estimate.seed)
+    except ValueError as error:
+        raise ValueError(f"it is damaged: {error}") from None
+
+
+def _encode_estimate(fit: FittedModel) -> Json:
     """Write null for what JSON cannot hold: a NaN, or an infinite end of an interval."""
+    goodness = fit.goodness  # Reading it completes the estimate.
+    estimate = fit.estimate
     record = dataclasses.asdict(estimate)
+    record["goodness"] = goodness
     record["converged"] = bool(estimate.converged)
     for key in ("goodness", "timing"):
         if record[key] is not None and math.isnan(record[key]):

@@ -110,6 +110,17 @@ def balanced(operation: str, terms: list[Node]) -> Node:
     return Call(operation, (balanced(operation, terms[:half]), balanced(operation, terms[half:])))
 
 
+def factors(node: Node) -> list[Node]:
+    """Return trees whose product is this one."""
+    if isinstance(node, Call) and node.operation == "multiply":
+        return [factor for argument in node.arguments for factor in factors(argument)]
+    if isinstance(node, Call) and node.operation == "divide":
+        numerator, denominator = node.arguments
+        *others, last = factors(numerator)
+        return [*others, Call("divide", (last, denominator))]
+    return [node]
+
+
 def leaves(node: Node) -> Iterator[Leaf]:
     if isinstance(node, Call):
         for argument in node.arguments:

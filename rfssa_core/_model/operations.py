@@ -1,15 +1,17 @@
 """Turn an expression tree into source code for its value or its bounds, or compute either directly."""
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rfssa_core._base.arrays import Floats
-from rfssa_core._numerics import arithmetic, intervals
+from rfssa_core._numerics import arithmetic, dual, intervals
 from rfssa_core._numerics.intervals import Interval
 
-from .expressions import Call, Leaf, Node, Variable
+from . import expressions
+from .expressions import Call, Leaf, Name, Node, Variable
 
 LeafWriter = Callable[[Leaf], str]
 CallWriter = Callable[[str, list[str]], str]  # It is given an operation, and the source of its arguments.
@@ -106,3 +108,47 @@ def evaluate(node: Node, value: Callable[[Variable], ArrayLike]) -> Floats | flo
     with np.errstate(all="ignore"):
         arguments = [evaluate(argument, value) for argument in node.arguments]
         return 1.0 * on_arrays(node.operation)(*arguments)  # The factor turns a comparison into 1 or 0.
+
+
+# For single numbers and for dual numbers, Python's operators are much quicker than NumPy's functions.
+_IN_PROGRAMS: dict[str, Callable[..., dual.Operand]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "less": lambda x, y: 1.0 * np.less(x, y),
+    "less_equal": lambda x, y: 1.0 * np.less_equal(x, y),
+    "equal": lambda x, y: 1.0 * np.equal(x, y),
+    "where": dual.where,
+    "choose": lambda x, n: _NOT_IN_NUMPY["choose"](dual.value_of(x), dual.value_of(n)),
+    "pairs": lambda x: 0.5 * x * np.absolute(x - 1.0),
+}
+
+
+class Program:
+    """Expressions that are evaluated many times, as a list of steps in which each different part occurs once."""
+
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        leaves = list(dict.fromkeys(leaf for node in nodes for leaf in expressions.leaves(node)))
+        self.names = [leaf.name for leaf in leaves if isinstance(leaf, Name)]
+        self._numbers = [np.float64(leaf) for leaf in leaves if not isinstance(leaf, Variable)]
+        self._steps: list[tuple[Callable[..., dual.Operand], list[int]]] = []
+        # Each slot holds a name's value, a number, or the result of a step, in that order.
+        inputs: list[Node] = [*map(Name, self.names), *map(float, self._numbers)]
+        self._slots = {leaf: i for i, leaf in enumerate(inputs)}
+        self._results = [self._slot_of(node) for node in nodes]
+
+    def run(self, values: Sequence[dual.Operand]) -> list[dual.Operand]:
+        """Return each expression's value, given those of ``names`` as NumPy numbers, arrays or dual numbers."""
+        slots = [*values, *self._numbers]
+        for function, arguments in self._steps:
+            slots.append(function(*[slots[i] for i in arguments]))
+        return [slots[i] for i in self._results]
+
+    def _slot_of(self, node: Node) -> int:
+        if node not in self._slots:
+            assert isinstance(node, Call)
+            arguments = [self._slot_of(argument) for argument in node.arguments]
+            self._steps.append((_IN_PROGRAMS.get(node.operation) or on_arrays(node.operation), arguments))
+            self._slots[node] = len(self._slots)
+        return self._slots[node]

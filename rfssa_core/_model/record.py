@@ -156,7 +156,7 @@ def model_of(result: Result) -> Network | dict[Label, Network]:
         if isinstance(present, list):
             return {label: networks[label] for label in present}
         return networks[present]
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise ValueError(f"cannot rebuild the model of this result: {error}") from None
 
 

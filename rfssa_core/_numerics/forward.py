@@ -12,6 +12,12 @@ The functions share these arguments:
     step        [kind, mode, mode]    ``step[kind[i]]`` takes them on to the next observation
     first       [observation]         whether it starts a trace
     work        [mode]                room for the scaled modes
+
+If ``predicted`` has rows, the forward algorithm keeps what ``gradients`` needs of each observation:
+
+    predicted   [observation, mode]   the distribution before it
+    surprise    [observation]         one over its density, given those before it
+    restarted   [observation]         whether the distribution before it was ``fresh``
 """
 
 import math
@@ -72,6 +78,8 @@ def gaussians(
                 column += channels + 1
             exponent = select(exponent < _LOWEST_GAUSSIAN_EXPONENT, _LOWEST_GAUSSIAN_EXPONENT, exponent)
             store(work, 8 * row, vector_math.exp(exponent) + as_outlier)
+        for k in range(0, 8 * out.shape[1], 8):  # The padding must hold numbers too.
+            store(out, i * out.shape[1] + k, full(0.0, 8))
         for k in range(len(level)):
             for lane in range(8):
                 out[i + lane, k] = work[8 * level[k] + lane]
@@ -95,7 +103,7 @@ def _weigh_real(current: Floats, weights: Floats, row: int, exits: Floats, kind:
     return total(density)
 
 
-def _move(work: Numbers, step: Numbers, kind: int, current: Numbers) -> None:
+def move(work: Numbers, step: Numbers, kind: int, current: Numbers) -> None:
     """Take the scaled modes on to the next observation. This version runs only as plain Python."""
     if current.dtype == float:
         current[:] = work[: step.shape[1]] @ step[kind]
@@ -149,7 +157,26 @@ def _move_complex(work: Numbers, step: Numbers, kind: int, current: Numbers) -> 
             current[k] += probability * step[-1, phase, k]
 
 
-def _compile_by_type(name: Callable[..., object], real: Callable[..., object], other: Callable[..., object]) -> None:
+def _keep(current: Numbers, factor: float, predicted: Numbers, i: int) -> None:
+    for k in range(len(current)):
+        predicted[i, k] = current[k] * factor
+
+
+def _keep_real(current: Floats, factor: float, predicted: Floats, i: int) -> None:
+    for k in range(0, len(current), 8):
+        store(predicted, i * len(current) + k, load(current, k, 8) * factor)
+
+
+@inlined
+def product_of_four(x: Floats, matrices: Floats, kind: int) -> Floats:
+    """Return a vector of four times the matrix of this kind, which has four rows of eight numbers."""
+    at = 32 * kind
+    early = multiply_add(load(matrices, at, 4), entry(x, 0), load(matrices, at + 8, 4) * entry(x, 1))
+    late = multiply_add(load(matrices, at + 16, 4), entry(x, 2), load(matrices, at + 24, 4) * entry(x, 3))
+    return early + late
+
+
+def compile_by_type(name: Callable[..., object], real: Callable[..., object], other: Callable[..., object]) -> None:
     """Make compiled calls of ``name`` run ``real`` if their first argument is real, and ``other`` otherwise."""
 
     def choose(*arguments: types.Type) -> Callable[..., object]:
@@ -158,8 +185,9 @@ def _compile_by_type(name: Callable[..., object], real: Callable[..., object], o
     overload(name, jit_options=JIT_OPTIONS | {"forceinline": True}, strict=False)(choose)
 
 
-_compile_by_type(_weigh, _weigh_real, _weigh)
-_compile_by_type(_move, _move_real, _move_complex)
+compile_by_type(_weigh, _weigh_real, _weigh)
+compile_by_type(move, _move_real, _move_complex)
+compile_by_type(_keep, _keep_real, _keep)
 
 
 @jitable
@@ -174,10 +202,10 @@ def forward(
     kind: Integers,
     first: Booleans,
     predicted: Numbers,
+    surprise: Floats,
+    restarted: Booleans,
 ) -> float:
     """Return the log-likelihood of some observations, or −inf if one has no positive density.
-
-    If ``predicted`` has rows, they receive the distribution before each observation.
 
     Too coarse a basis can make a density negative. The distribution then starts afresh, as for a new trace. That
     leaves a rough value that can guide a search, and that a finer basis will contradict.
@@ -186,7 +214,8 @@ def forward(
     mass = 1.0  # This is the sum of the distribution.
     for i in range(len(row)):
         joint = 0.0 if first[i] else _weigh(current, weights, row[i], exits, kind[i], work)
-        if not joint > _LEAST_DENSITY * mass:
+        restarts = not joint > _LEAST_DENSITY * mass
+        if restarts:
             result += math.log(mass)
             mass = 1.0
             for k in range(len(current)):
@@ -195,9 +224,10 @@ def forward(
             if not joint > _LEAST_DENSITY:
                 return -math.inf
         if len(predicted):
-            for k in range(len(current)):
-                predicted[i, k] = current[k] * (1.0 / mass)
-        _move(work, step, kind[i], current)
+            _keep(current, 1.0 / mass, predicted, i)
+            surprise[i] = mass / joint
+            restarted[i] = restarts
+        move(work, step, kind[i], current)
         mass = joint
         if not _LEAST_MASS < mass < _GREATEST_MASS or i == len(row) - 1:
             for k in range(len(current)):
@@ -217,10 +247,13 @@ def forward_few(
     row: Integers,
     kind: Integers,
     first: Booleans,
+    predicted: Floats,
+    surprise: Floats,
+    restarted: Booleans,
 ) -> float:
     """Do as ``forward`` does for up to four real modes, which stay in a register.
 
-    If a density is not positive, this changes nothing and returns NaN, and the caller must use ``forward``.
+    If a density is not positive, this leaves ``current`` alone and returns NaN, and the caller must use ``forward``.
     """
     result = 0.0
     mass = 1.0
@@ -234,10 +267,12 @@ def forward_few(
         joint = total(x * load(exits, 8 * kind[i], 4))
         if not joint > _LEAST_DENSITY * mass:
             return math.nan
-        at = 32 * kind[i]  # Each kind has four rows of eight numbers.
-        early = multiply_add(load(step, at, 4), entry(x, 0), load(step, at + 8, 4) * entry(x, 1))
-        late = multiply_add(load(step, at + 16, 4), entry(x, 2), load(step, at + 24, 4) * entry(x, 3))
-        modes = early + late
+        if len(predicted):
+            store(predicted, 8 * i, modes * (1.0 / mass))
+            store(predicted, 8 * i + 4, full(0.0, 4))
+            surprise[i] = mass / joint
+            restarted[i] = first[i]
+        modes = product_of_four(x, step, kind[i])
         mass = joint
         if not _LEAST_MASS < mass < _GREATEST_MASS:
             result += math.log(mass)

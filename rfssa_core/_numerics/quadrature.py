@@ -1,27 +1,37 @@
 """Quadrature rules: values and weights with which a sum stands for a mean under a distribution."""
 
 import functools
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from rfssa_core._base.arrays import TINY, Floats
 
+from . import dual, linear_algebra
+
 _legendre = functools.cache(np.polynomial.legendre.leggauss)
+
+_NEGLECTED_TAIL = 1e-14  # A rule for the gamma distribution leaves out this much probability at each end.
+
+# The gamma density may be infinite at zero, so the first panel is divided evenly in log c, and more finely near its
+# top. That goes on for so many factors of e. Whatever probability lies below is given to one value.
+_DEEPEST = 32.0
+_DEPTHS = np.array([1, 0.55, 0.3, 0.14, 0.05, 0])
 
 
 class Polynomials(NamedTuple):
-    """Orthonormal polynomials: the tridiagonal matrix of their recurrence, and their values."""
+    """Orthonormal polynomials and their derivatives. Both are [degree, point], times the root of the point's weight."""
 
-    diagonal: Floats
-    off_diagonal: Floats
-    values: Floats  # These are [degree, point], times the square root of each point's weight.
+    values: Floats
+    derivatives: Floats
 
 
 def panels(breaks: Floats, points: int) -> tuple[Floats, Floats]:
     """Return Gauss–Legendre nodes and weights on each piece between the breaks."""
     nodes, weights = _legendre(points)
-    half = np.diff(breaks)[:, None] / 2
+    half = (breaks[1:] - breaks[:-1])[:, None] / 2
     return (breaks[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
 
 
@@ -43,22 +53,85 @@ def jacobi(diagonal: Floats, off_diagonal: Floats) -> tuple[Floats, Floats]:
     return nodes, vectors * np.where(vectors[0] < 0, -1, 1)
 
 
-def lanczos(x: Floats, weights: Floats, size: int) -> Polynomials:
+def gamma_rule(
+    a: float, degree: int, variable: Callable[[float], float], inverse: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
+    """Return values c and weights for gamma(a, 1), close enough to follow polynomials of this degree in a variable.
+
+    ``variable`` is an increasing function of c. The weights are not normalised. If ``a`` is a dual number, the values
+    stay where they are, and the weights take the slopes.
+    """
+    from scipy import special
+
+    shape = float(dual.value_of(a))
+    first = max(float(special.gammaincinv(shape, _NEGLECTED_TAIL)), TINY)
+    low = variable(first)
+    high = variable(float(special.gammainccinv(shape, _NEGLECTED_TAIL)))
+    breaks = inverse(low + (high - low) * _crowded_to_the_ends(degree // 2 + 12)[1:])
+    c, widths = panels(breaks, 10)
+
+    top = math.log(breaks[0])
+    depth = min(top - math.log(first), _DEEPEST)
+    logs, log_widths = panels(top - depth * _DEPTHS, 8)
+    logs = np.concatenate([[top - depth], logs, np.log(c)])
+    log_widths = dual.concatenate([np.ones(1) / a, np.concatenate([log_widths, widths / c])])
+    c = np.exp(logs)
+    return c, log_widths * np.exp(a * (logs - math.log(shape)) - (c - shape))
+
+
+@functools.cache
+def _crowded_to_the_ends(count: int) -> Floats:
+    """Return points from 0 to 1 that crowd towards both ends, as the zeros of polynomials do."""
+    return np.sin(np.linspace(0, np.pi / 2, count)) ** 2
+
+
+def orthonormal_polynomials(x: Floats, weights: Floats, size: int) -> Polynomials:
     """Return up to ``size`` polynomials that are orthonormal under these weights at the points x."""
-    basis = np.zeros((size, x.size))
-    basis[0] = np.sqrt(weights / weights.sum())
-    off_diagonal = []
+    values, derivatives = _lanczos(dual.value_of(x), dual.value_of(weights), size)
+    if not dual.is_dual(x, weights):
+        return Polynomials(values, derivatives)
+
+    # With their coefficients held, the polynomials change as the points move and as the weights grow.
+    second_derivatives = derivatives @ values.T @ derivatives
+    value_slopes = derivative_slopes = 0.0
+    if isinstance(x, dual.Dual):
+        value_slopes = derivatives * x.slopes[:, None]
+        derivative_slopes = second_derivatives * x.slopes[:, None]
+    if isinstance(weights, dual.Dual):
+        growth = (weights.slopes / (2 * weights.value + TINY))[:, None]
+        value_slopes = value_slopes + values * growth
+        derivative_slopes = derivative_slopes + derivatives * growth
+    # Each then takes in enough of those of lower degree to be orthonormal again.
+    overlaps = value_slopes @ values.T
+    corrections = (overlaps + overlaps.mT) * _lower_half(len(values))
+    return Polynomials(
+        values=dual.with_slopes(values, value_slopes - corrections @ values),
+        derivatives=dual.with_slopes(derivatives, derivative_slopes - corrections @ derivatives),
+    )
+
+
+@functools.cache
+def _lower_half(size: int) -> Floats:
+    return np.tri(size) - np.eye(size) / 2
+
+
+def _lanczos(x: Floats, weights: Floats, size: int) -> Polynomials:
+    values = np.zeros((size, x.size))
+    derivatives = np.zeros((size, x.size))
+    values[0] = np.sqrt(weights / weights.sum())
+    least_norm = 1e-12 * x.max()
     for k in range(1, size):
-        vector = x * basis[k - 1]
-        for _ in range(2):  # A second pass removes what rounding left of the earlier polynomials.
-            vector -= (basis[:k] @ vector) @ basis[:k]
-        norm = np.sqrt(vector @ vector)
-        if norm < 1e-12 * x.max():  # The points carry no polynomial of a higher degree.
-            break
-        basis[k] = vector / norm
-        off_diagonal.append(norm)
-    basis = basis[: len(off_diagonal) + 1]
-    return Polynomials(basis**2 @ x, np.array(off_diagonal), basis)
+        earlier = values[:k]
+        vector = x * values[k - 1]
+        overlaps = earlier.dot(vector)
+        vector -= overlaps.dot(earlier)
+        vector -= earlier.dot(vector).dot(earlier)  # A second pass removes what rounding left.
+        norm = math.sqrt(vector.dot(vector))
+        if norm < least_norm:  # The points carry no polynomial of a higher degree.
+            return Polynomials(earlier, derivatives[:k])
+        values[k] = vector / norm
+        derivatives[k] = (values[k - 1] + x * derivatives[k - 1] - overlaps.dot(derivatives[:k])) / norm
+    return Polynomials(values, derivatives)
 
 
 def condense(c: Floats, weights: Floats, size: int, floor: float) -> tuple[Floats, Floats]:
@@ -68,9 +141,19 @@ def condense(c: Floats, weights: Floats, size: int, floor: float) -> tuple[Float
     """
     if c.size <= size:
         return c, weights
-    polynomials = lanczos(np.log1p(c / floor), weights, size)
-    nodes, vectors = jacobi(polynomials.diagonal, polynomials.off_diagonal)
-    return (floor * np.expm1(nodes)).clip(c.min()), vectors[0] ** 2
+    x = np.log1p(c / floor)
+    polynomials = orthonormal_polynomials(x, weights, size).values
+    nodes, vectors = linear_algebra.eigh((polynomials * x) @ polynomials.mT)
+    return np.maximum(floor * np.expm1(nodes), c.min()), vectors[0] * vectors[0]
+
+
+def condensed_gamma(a: float, b: float, size: int, floor: float) -> tuple[Floats, Floats]:
+    """Do as ``condense`` does, for the gamma distribution of shape a and scale b."""
+    relative_floor = floor / b
+    held = float(dual.value_of(relative_floor))
+    c, weights = gamma_rule(a, size, lambda c: math.log1p(c / held), lambda x: held * np.expm1(x))
+    c, weights = condense(c, weights, size, relative_floor)
+    return b * c, weights
 
 
 def two_per_bin(x: Floats, bins: Floats) -> tuple[Floats, Floats]:

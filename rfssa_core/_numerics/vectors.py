@@ -6,6 +6,8 @@ under the declaration is given the numba types of the arguments, and says which 
 
 from __future__ import annotations
 
+import ctypes
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -209,11 +211,17 @@ def each(typing: TypingContext, function: types.Type, arguments: types.BaseTuple
     return kind(function, arguments), emit
 
 
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype[Element]) -> NDArray[Element]:
+    """Return an array that starts on a cache line, so that no vector in it straddles two."""
+    size = math.prod(shape)
+    buffer = np.empty(size + 8, dtype)
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(buffer.data)) % _CACHE_LINE // buffer.itemsize
+    return buffer[first : first + size].reshape(shape)
+
+
 def aligned(array: NDArray[Element]) -> NDArray[Element]:
-    """Return a copy that starts on a cache line, so that no vector in it straddles two."""
-    buffer = np.empty(array.size + 8, dtype=array.dtype)
-    first = -buffer.ctypes.data % _CACHE_LINE // array.itemsize
-    copy = buffer[first : first + array.size].reshape(array.shape)
+    """Return a copy that starts on a cache line."""
+    copy = aligned_empty(array.shape, array.dtype)
     copy[...] = array
     return copy
 

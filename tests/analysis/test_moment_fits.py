@@ -23,5 +23,5 @@ def test_widened_intervals_cover_when_the_weights_come_from_the_same_blocks():
     centred = x - x.mean(axis=1, keepdims=True)
     weights = np.linalg.inv(centred.mT @ centred / moments._BLOCKS**2).sum(axis=2)
     z = np.abs((weights * x.mean(axis=1)).sum(axis=1)) / weights.sum(axis=1) ** 0.5
-    assert_mean(z < 1.96 * moments._widening(4), 0.95)
+    assert_mean(z < 1.96 * moments._widening(4, 0.95), 0.95)
     assert np.mean(z < 1.96) < 0.935

@@ -7,13 +7,16 @@ frames is exp(-k Δ), so the fit has a closed form.
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scipy.linalg import expm
 from support import LEAST_P, assert_mean
 
 import rfssa_core as rf
+from rfssa_core._analysis.compiled import padded
 from rfssa_core._analysis.observations import kinds
 from rfssa_core._analysis.observations.base import FrameObservation
-from rfssa_core._analysis.observations.record import Record, Steps, Weights, padded
+from rfssa_core._analysis.observations.passes import Steps, Weights
+from rfssa_core._analysis.observations.record import Record
+from rfssa_core._numerics import dual
+from rfssa_core._numerics.linear_algebra import expm
 
 FRAME = 0.01
 
@@ -25,15 +28,15 @@ class Clicks(Record):
         return chain
 
     def weigher(self, chain):
-        def weigh(i):
+        def weigh(i, room):
             size = self.kinds[self.parts[i]].size
             return Weights(padded(np.ones((1, chain.one.size))), np.zeros(size, np.int64), np.zeros(size))
 
         return weigh
 
-    def survivals(self, chain, rng, every=False):
+    def survivals(self, chain, chunks, rng):
         found = []
-        for each in self.sample(chain, every):
+        for each in chunks:
             bright = each.predicted @ chain.leaves[1] @ chain.one
             uniform = rng.random(bright.size)
             found.append(np.where(self.kinds[each.part], uniform * bright, bright + uniform * (1 - bright)))
@@ -50,9 +53,9 @@ class ClickObservation(FrameObservation):
         return isinstance(data, rf.Traces) and tuple(data.channels) == ("click",)
 
     def chain(self, model, level):
-        matrices = self.scheme.matrices(model.setting, model.size)
+        matrices = self.scheme.matrices(model.values, model.size)
         dark = expm(matrices.hidden * self.frame)
-        leaves = np.array([dark, matrices.after(self.frame) - dark])
+        leaves = dual.stack([dark, matrices.after(self.frame) - dark], dark.shape)
         return Steps(matrices.stationary(), np.eye(matrices.one.size), leaves, matrices.one)
 
     def simulate_trace(self, model, start, rng):

@@ -25,7 +25,9 @@ def test_steps_in_a_row_are_counted_and_the_constant_is_flagged():
     data = experiment("no_memory", "three equal steps")
     verdict = rf.verdict(data)
     assert (verdict.outcome, verdict.best.name) == ("no_memory", "3 equal steps in a row")
-    assert f"rule out correlations above {verdict.ruled_out:.2g}" in str(verdict) and 0.03 < verdict.ruled_out < 0.1
+    assert (
+        f"rule out rank correlations above {verdict.ruled_out:.2g}" in str(verdict) and 0.03 < verdict.ruled_out < 0.1
+    )
     assert "does not describe the data" in verdict.ranking["notes"]["constant"] and verdict.ranking["memory"].any()
     low, high = verdict.best.with_intervals().intervals["k"]
     assert high / low == pytest.approx(np.exp(2 * 1.96 / 6000**0.5), rel=0.005)

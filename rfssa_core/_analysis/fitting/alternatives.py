@@ -5,10 +5,11 @@ comes first, and ``level`` is a typical amount of it.
 """
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from rfssa_core._analysis.request import Level
+from rfssa_core._analysis.request import Level, Request, Values
 from rfssa_core._model.arguments import Value
 from rfssa_core._model.network import Network
 from rfssa_core._model.rates.gamma_diffusion import GammaDiffusion
@@ -79,6 +80,17 @@ def mixture(count: int, steps_before: int, level: Level) -> Alternative:
     # The end of the last dwell makes the draw.
     reactions = [reaction for i in range(count) for reaction in draw(f"B{i}", f"rate{i} * B{i}", also_made=" + P")]
     return Alternative(name, Network(reactions, {"B0": 1}, parameters))
+
+
+def weights_in_words(request: Request, values: Values) -> str:
+    """Turn the odds of a fitted ``mixture`` into weights that sum to 1. For any other model, return nothing."""
+    match = re.fullmatch(r"(\d) exponentials( after \d steps?)?", request.model)
+    names = [f"w{i}" for i in range(1, int(match[1]))] if match else []
+    if not names or not all(name in values for name in names):
+        return ""
+    odds = [1.0, *(values[name] for name in names)]
+    weights = ", ".join(f"{each / sum(odds):.4g} for rate{i}" for i, each in enumerate(odds))
+    return f"the odds 1 : {' : '.join(names)} give the weights {weights}"
 
 
 def diffusion_after(steps_before: int, level: Level) -> Alternative:

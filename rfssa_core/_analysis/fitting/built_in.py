@@ -9,7 +9,7 @@ from rfssa_core._analysis.dwell_times import DwellTimes
 from rfssa_core._analysis.observations.dwells import recorded_series, simulate_dwells
 from rfssa_core._analysis.observations.instrument import Instrument
 from rfssa_core._analysis.request import Level, Request, Values
-from rfssa_core._analysis.solver.chain import Moments, Spectrum
+from rfssa_core._analysis.solver.chain import Moments, Spectrum, of_mixture
 from rfssa_core._analysis.solver.kernels import PaperKernel, kernel_chain
 from rfssa_core._analysis.solver.scheme import Scheme
 from rfssa_core._base import checks
@@ -18,6 +18,7 @@ from rfssa_core._model.enzyme import Binding, Enzyme, as_enzyme
 from rfssa_core._model.network import Network
 from rfssa_core._model.rates.base import Rate
 from rfssa_core._model.rates.constant import Constant
+from rfssa_core._numerics import dual, quadrature
 
 from .families import CLASSES, family_of, rate_power
 from .problem import Problem
@@ -79,7 +80,7 @@ class BuiltIn(Problem):
         return names + binding[:-1]  # The last follows from the others.
 
     def values(self, names: list[str], x: Floats) -> Values:
-        values = self.request.fixed | dict(zip(names, np.exp(x).tolist(), strict=True))
+        values = self.request.fixed | dict(zip(names, dual.as_list(np.exp(x)), strict=True))
         if self._binds:
             mean_rate = self._family.mean_rate(values)
             if "k_minus1" not in values:
@@ -88,7 +89,7 @@ class BuiltIn(Problem):
                 values["k1"] = (values["k_minus1"] + mean_rate) / values["michaelis_constant"]
             else:
                 values["michaelis_constant"] = (values["k_minus1"] + mean_rate) / values["k1"]
-        return {name: values[name] for name in self.names}
+        return {name: values[name] if dual.is_dual(x) else float(values[name]) for name in self.names}
 
     def bounds(self, names: list[str]) -> Floats:
         rate, michaelis = self._typical
@@ -121,12 +122,17 @@ class BuiltIn(Problem):
 
     def chain(self, values: Values, level: Level, size: int) -> Spectrum | Moments:
         """Return the chain as a perfect instrument would see it."""
-        rate = self.model(values)
-        if isinstance(rate, PaperKernel):
-            binding = Binding() if level is None else Binding(values["k1"] * level, values["k_minus1"])
-            return kernel_chain(rate, binding, size, longest=self.series[level].times.max())
-        c = rate.value if isinstance(rate, Constant) else rate
-        return self._scheme.spectrum({**values, "c": c, "S": level or 0.0}, size)
+        binding = Binding() if level is None else Binding(values["k1"] * level, values["k_minus1"])
+        if self.by_moments:
+            kernel = self.model(values)
+            assert isinstance(kernel, PaperKernel)
+            return kernel_chain(kernel, binding, size)
+        if self.request.model == "QuasiStatic":  # Values of c far below one over the longest dwell all look alike.
+            rule = quadrature.condensed_gamma(values["a"], values["b"], size, floor=1 / self._longest[level])
+            return of_mixture(*rule, binding)
+        setting = {f"c.{name}": value for name, value in values.items()}
+        setting |= values | {"c": values.get("rate", 0.0), "S": level or 0.0}
+        return self._scheme.matrices(setting, size).spectrum()
 
     def chains(self, values: Values, size: int) -> dict[Level, Spectrum]:
         found = {}
@@ -136,13 +142,15 @@ class BuiltIn(Problem):
             found[level] = self.instrument.observe(chain)
         return found
 
-    def cost_of(self, values: Values, size: int) -> float:
-        """Add a penalty where K and k₁ are both held, and ⟨c⟩ passes K·k₁. A search can follow that, but not a wall."""
-        cost = super().cost_of(values, size)
-        if self._binds and values["k_minus1"] == 0:
-            excess = np.log(self._family.mean_rate(values) / (values["michaelis_constant"] * values["k1"]))
-            return cost + _STEEPNESS * self.count * float(excess) ** 2
-        return cost
+    def penalty(self, values: Values) -> float:
+        """Return one where K and k₁ are both held, and ⟨c⟩ passes K·k₁. A search can follow that, but not a wall."""
+        if not self._binds or values["k_minus1"] > 0:
+            return 0.0
+        excess = np.log(self._family.mean_rate(values) / (values["michaelis_constant"] * values["k1"]))
+        return _STEEPNESS * self.count * excess * excess
+
+    def has_wall(self, names: list[str]) -> bool:
+        return self._binds and "k_minus1" not in (*names, *self.request.fixed)
 
     def title(self) -> str:
         return "Michaelis–Menten scheme" if self._binds else "one-step scheme"
@@ -174,6 +182,10 @@ class BuiltIn(Problem):
     def _scheme(self) -> Scheme:
         rate = self.model(self.values(self.free, self.starts()[0]))
         return Scheme(Enzyme(rate) if self._binds else as_enzyme(rate), "P")
+
+    @cached_property
+    def _longest(self) -> dict[Level, float]:
+        return {level: series.times.max() for level, series in self.series.items()}
 
     @cached_property
     def _typical(self) -> _Typical:

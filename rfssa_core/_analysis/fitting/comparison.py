@@ -1,6 +1,7 @@
 """Several models against one set of data."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -47,7 +48,7 @@ class Comparison:
         if problem.by_moments:
             raise ValueError("Metropolis kernels are fitted by moments, so they have no AIC to compare")
         quick = quick_if_memoryless and not problem.has_memory
-        fit = FittedModel(problem, maximum_likelihood.estimate(problem, intervals=False, quick=quick))
+        fit = FittedModel(problem, maximum_likelihood.estimate(problem, confidence=None, quick=quick))
         self.fits[fit.name] = fit
         return fit
 
@@ -70,23 +71,26 @@ class Comparison:
         suitable = [fit for fit in self.fits.values() if fit.problem.has_memory == memory]
         return min(suitable or self.fits.values(), key=lambda fit: fit.bic)
 
-    def table(self, by: str) -> pd.DataFrame:
-        """Return a row per model, sorted by "aic" or "bic"."""
-        rows = {}
-        least_aic = min(fit.aic for fit in self.fits.values())
-        least_bic = min(fit.bic for fit in self.fits.values())
-        for name, fit in self.fits.items():
-            rows[name] = {
-                "memory": fit.problem.has_memory,
-                "n_parameters": fit.n_parameters,
-                "log_likelihood": fit.log_likelihood,
-                "aic": fit.aic,
-                "bic": fit.bic,
-                "delta_aic": fit.aic - least_aic,
-                "delta_bic": fit.bic - least_bic,
-                "converged": bool(fit.estimate.converged),
-                "estimates": ", ".join(f"{key} = {value:.4g}" for key, value in fit.estimate.params.items()),
-                "notes": "; ".join(fit.estimate.notes + fit.misfit_notes()),
-                "goodness": fit.goodness,
-            }
-        return pd.DataFrame.from_dict(rows, "index").rename_axis("model").sort_values(by)
+
+def ranking(fits: Mapping[str, FittedModel], by: str) -> pd.DataFrame:
+    """Return a row per model, sorted by "aic" or "bic"."""
+    rows = {}
+    least_aic = min(fit.aic for fit in fits.values())
+    least_bic = min(fit.bic for fit in fits.values())
+    for name, fit in fits.items():
+        estimates = ", ".join(f"{key} = {value:.4g}" for key, value in fit.estimate.params.items())
+        weights = alternatives.weights_in_words(fit.problem.request, fit.estimate.params)
+        rows[name] = {
+            "memory": fit.problem.has_memory,
+            "n_parameters": fit.n_parameters,
+            "log_likelihood": fit.log_likelihood,
+            "aic": fit.aic,
+            "bic": fit.bic,
+            "delta_aic": fit.aic - least_aic,
+            "delta_bic": fit.bic - least_bic,
+            "converged": bool(fit.estimate.converged),
+            "estimates": f"{estimates}; {weights}" if weights else estimates,
+            "notes": "; ".join(fit.estimate.notes + fit.misfit_notes()),
+            "goodness": fit.goodness,
+        }
+    return pd.DataFrame.from_dict(rows, "index").rename_axis("model").sort_values(by)

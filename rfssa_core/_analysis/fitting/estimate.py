@@ -9,6 +9,7 @@ from rfssa_core._base.arrays import Floats
 
 from .problem import Problem
 
+USUAL_CONFIDENCE = 0.95
 _ON_BOUND = 0.01  # A parameter this near to the end of its axis sits on the bound.
 
 
@@ -24,13 +25,17 @@ class Estimate:
     notes: list[str] = field(default_factory=list)
     goodness: float | None = None  # This is None until it is computed.
     timing: float | None = None  # This is the goodness of a signal's switches alone.
+    confidence: float = USUAL_CONFIDENCE  # This is the level of the intervals.
+    seed: int = 0  # This is that of the bootstrap, in a fit by moments.
+
+
+def sides_on_bound(problem: Problem, x: Floats) -> dict[str, str]:
+    """Return "lower" or "upper" for each free parameter that sits on a bound at this point."""
+    on_lower, on_upper = np.abs(problem.bounds(problem.free) - x) < _ON_BOUND
+    return {problem.free[i]: "lower" if on_lower[i] else "upper" for i in np.flatnonzero(on_lower | on_upper)}
 
 
 def bound_notes(problem: Problem, x: Floats) -> list[str]:
     """Name the free parameters that sit on a bound at this point."""
-    on_lower, on_upper = np.abs(problem.bounds(problem.free) - x) < _ON_BOUND
-    notes = []
-    for i, name in enumerate(problem.free):
-        if (on_lower[i] or on_upper[i]) and name not in problem.may_vanish:
-            notes.append(f"{name} sits on its {'lower' if on_lower[i] else 'upper'} bound")
-    return notes
+    sides = sides_on_bound(problem, x)
+    return [f"{name} sits on its {side} bound" for name, side in sides.items() if name not in problem.may_vanish]

@@ -1,21 +1,24 @@
 """The classes of model that can be fitted: their parameters, bounds and starting values."""
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from rfssa_core._analysis.request import Values
+from rfssa_core._analysis.solver.chain import stationary
 from rfssa_core._base import checks
 from rfssa_core._model.distributions import gamma
 from rfssa_core._model.rates.base import Rate
-from rfssa_core._model.rates.conformers import Conformers, from_numbers
+from rfssa_core._model.rates.conformers import Conformers, as_arrays, from_numbers
 from rfssa_core._model.rates.constant import Constant
 from rfssa_core._model.rates.gamma_diffusion import GammaDiffusion
 from rfssa_core._model.rates.metropolis import Metropolis
 from rfssa_core._model.rates.quasi_static import QuasiStatic
 from rfssa_core._model.rates.random_jumps import RandomJumps
+from rfssa_core._numerics import dual
 
 CLASSES = {kind.__name__: kind for kind in (Constant, QuasiStatic, GammaDiffusion, RandomJumps, Conformers, Metropolis)}
 
@@ -47,10 +50,11 @@ class Family:
     def mean_rate(self, values: Values) -> float:
         if "a" in values:
             return values["a"] * values["b"]
-        model = self.build(values)
-        if isinstance(model, Conformers):
-            return float(np.dot(model.rates, model.occupancy))
-        return values["rate"]
+        if "rate" in values:
+            return values["rate"]
+        rates, switching = as_arrays(values, math.isqrt(len(self.bounds)))
+        generator = switching - switching.sum(axis=1) * np.eye(rates.size)
+        return stationary(generator / dual.value_of(switching).max(), np.ones(rates.size)) @ rates  # type: ignore[return-value]
 
 
 def rate_power(name: str) -> int:

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from rfssa_core._analysis.progress import announce, one_blas_thread
 from rfssa_core._analysis.request import Data
 from rfssa_core._base import checks
 from rfssa_core._base.arrays import TINY, Floats
 from rfssa_core._engine.results import Seed, whole_seed
 from rfssa_core._model.network import Network
 
-from . import goodness, maximum_likelihood, moments
+from . import goodness, maximum_likelihood, moments, standard_errors
 from .built_in import BuiltIn
-from .estimate import Estimate
+from .estimate import USUAL_CONFIDENCE, Estimate
 from .own_scheme import OwnScheme
 from .path import hidden_path
 from .problem import Problem
@@ -39,20 +41,44 @@ class FittedModel:
         self.estimate = estimate
         self.name = problem.name
         self.model = problem.model(estimate.params)
-        if estimate.goodness is None and not problem.by_moments:
-            estimate.goodness, estimate.timing = goodness.test(problem, estimate.params, estimate.size)
-        self.goodness = math.nan if estimate.goodness is None else estimate.goodness
         self.log_likelihood = math.nan if estimate.log_likelihood is None else estimate.log_likelihood
         self.n_parameters = len(problem.free)
         self.aic = 2 * self.n_parameters - 2 * self.log_likelihood
         self.bic = math.log(problem.count) * self.n_parameters - 2 * self.log_likelihood
 
     @classmethod
-    def of(cls, problem: Problem, intervals: bool, seed: int) -> FittedModel:
+    def of(cls, problem: Problem, intervals: bool, confidence: float, seed: int) -> FittedModel:
         """Fit a problem by the method that suits it."""
         if isinstance(problem, BuiltIn) and problem.by_moments:
-            return cls(problem, moments.estimate(problem, checks.count("seed", seed)))
-        return cls(problem, maximum_likelihood.estimate(problem, intervals))
+            return cls(problem, moments.estimate(problem, checks.count("seed", seed), confidence))
+        found = maximum_likelihood.estimate(problem, confidence if intervals else None)
+        found.confidence = confidence  # Intervals that are asked for later get this level.
+        return cls(problem, found)
+
+    @property
+    def goodness(self) -> float:
+        """The p-value of the model. It can take longer than the fit, so it is computed when it is first read."""
+        estimate = self.estimate
+        if estimate.goodness is None and not self.problem.by_moments:
+            announce(f"testing {self.name}")
+            with one_blas_thread:
+                estimate.goodness, estimate.timing = goodness.test(self.problem, estimate.params, estimate.size)
+        return math.nan if estimate.goodness is None else estimate.goodness
+
+    @cached_property
+    def errors(self) -> standard_errors.Errors:
+        with one_blas_thread:
+            if isinstance(self.problem, BuiltIn) and self.problem.by_moments:
+                return moments.errors(self.problem, self.estimate)
+            return standard_errors.of_maximum(self.problem, self.estimate, self._usual_interval)
+
+    def notes(self, quick: bool = False) -> list[str]:
+        """Return every reason for doubt. With ``quick``, the goodness is tested only if a screen suspects it."""
+        others = [*self.problem.notes, *self.estimate.notes]
+        is_untested = self.estimate.goodness is None and not self.problem.by_moments
+        if quick and is_untested and not goodness.is_suspect(self.problem, self.estimate.params, self.estimate.size):
+            return others
+        return self.misfit_notes() + others
 
     def misfit_notes(self) -> list[str]:
         """Say in words if the model does not describe the data."""
@@ -68,10 +94,12 @@ class FittedModel:
             evidence += f"; for the switches' timing alone, {max(timing, TINY):.1g}"
         return [f"the model does not describe the data ({evidence}), so do not trust its intervals"]
 
-    def with_intervals(self) -> FittedModel:
-        if self.estimate.intervals or self.problem.by_moments:
+    def with_intervals(self, confidence: float) -> FittedModel:
+        if self.estimate.intervals and confidence == self.estimate.confidence:
             return self
-        return FittedModel(self.problem, maximum_likelihood.with_intervals(self.problem, self.estimate))
+        if self.problem.by_moments:
+            return FittedModel.of(self.problem, intervals=True, confidence=confidence, seed=self.estimate.seed)
+        return FittedModel(self.problem, maximum_likelihood.with_intervals(self.problem, self.estimate, confidence))
 
     def network(self, substrate: float | None = None) -> Network:
         level = None if substrate is None else checks.positive("substrate", substrate)
@@ -90,7 +118,7 @@ class FittedModel:
         if not np.isfinite(positions).all():
             raise ValueError(f"values of {name} must be {axis.domain}")
         # Each point starts from its neighbour, so the profile is followed outwards.
-        falls = {u: profile.fall(u) for u in sorted(positions, key=lambda u: abs(u - profile.centre))}
+        falls = {u: profile.at(u).fall for u in sorted(positions, key=lambda u: abs(u - profile.centre))}
         heights = [self.log_likelihood - falls[u] for u in positions]
         return xr.DataArray(heights, {name: grid}, dims=name, name="log_likelihood")
 
@@ -100,7 +128,9 @@ class FittedModel:
         self._require_likelihood()
         rng = np.random.default_rng(seed)
         chains = self.problem.chains(self.estimate.params, self.estimate.size)
-        survivals = [record.survivals(chains[level], rng, every=True) for level, record in self.problem.records.items()]
+        survivals = []
+        for level, record in self.problem.records.items():
+            survivals.append(record.survivals(chains[level], record.sample(chains[level], record.count), rng))
         return -ndtri(np.concatenate(survivals).clip(TINY, 1 - 1e-16))
 
     def path(self, trace: int | None) -> xr.Dataset:
@@ -121,12 +151,17 @@ class FittedModel:
         if self.problem.by_moments:
             raise ValueError("this model was fitted by moments, and has no likelihood")
 
+    def _usual_interval(self, name: str) -> tuple[float, float]:
+        """Return a parameter's 95% confidence interval, whatever the level of the fit's own."""
+        if name in self.estimate.intervals and self.estimate.confidence == USUAL_CONFIDENCE:
+            return self.estimate.intervals[name]
+        profile = Profile(self.problem, self.estimate, name)
+        low, high = (self.problem.axis(name).value(profile.interval_end(sign, USUAL_CONFIDENCE)) for sign in (-1, 1))
+        return float(low), float(high)
+
     def _around_interval(self, profile: Profile) -> Floats:
         axis = self.problem.axis(profile.name)
-        if profile.name in self.estimate.intervals:
-            ends = axis.position(np.array(self.estimate.intervals[profile.name]))
-        else:
-            ends = np.array([profile.interval_end(-1), profile.interval_end(1)])
+        ends = self.problem.point_of(profile.name, self._usual_interval(profile.name))
         distances = np.clip(_BEYOND_INTERVAL * (ends - profile.centre), -_FARTHEST, _FARTHEST)
         low, high = (profile.centre + distances).clip(*profile.limits)
         return axis.value(np.linspace(low, high, _PROFILE_POINTS))

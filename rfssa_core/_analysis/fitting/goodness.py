@@ -23,6 +23,10 @@ from .problem import Problem
 # from so many that are drawn from the model.
 _ENOUGH_FOR_COVARIANCES = 4000
 
+# The quick screen reads about this many observations, and suspects a model whose p-value is below this.
+_SCREENED = 8000
+_SUSPECT = 0.02
+
 _LAG_BANDS = [(1, 1), (2, 8), (9, 64)]
 _NUDGE = 1e-5  # The scores are differences over this distance on each parameter's axis.
 _LEAST_VARIANCE = 0.02  # In a direction with less variance left than this, the fit has used up the information.
@@ -70,6 +74,22 @@ def test(problem: Problem, values: Values, size: int) -> Goodness:
     return Goodness(overall, _p_value(excess[first_timing:], covariance[first_timing:, first_timing:], count))
 
 
+@np.errstate(all="ignore")
+def is_suspect(problem: Problem, values: Values, size: int) -> bool:
+    """Screen the model in a small part of the test's time. It uses a sample, and ignores that the model was fitted."""
+    chains = problem.chains(values, size)
+    terms = _terms(_survivals(problem.records, chains, _SCREENED // len(chains)), _degree(problem.count))
+    return not _p_value(terms.mean(axis=0), np.eye(terms.shape[1]), len(terms)) > _SUSPECT
+
+
+def _survivals(records: Mapping[Level, Record[Chain]], chains: dict[Level, Chain], count: int | None = None) -> Floats:
+    rng = np.random.default_rng(0)
+    found = []
+    for level, record in records.items():
+        found.append(record.survivals(chains[level], record.sample(chains[level], count), rng))
+    return np.concatenate(found).clip(0, 1)
+
+
 def _degree(count: int) -> int:
     """Use fewer terms for few observations, whose sums would be far from normal."""
     if count < 100:
@@ -92,12 +112,10 @@ def _sample(
     def log_densities(chains: dict[Level, Chain]) -> Floats:
         return np.concatenate([record.log_densities(chains[level]) for level, record in records.items()])
 
-    rng = np.random.default_rng(0)
-    survivals = np.concatenate([record.survivals(fitted[level], rng) for level, record in records.items()])
     timing = [term for level, record in records.items() for term in record.timing_terms(fitted[level])]
     densities = np.array([log_densities(chains) for chains in (fitted, *nudged)])
     scores = np.nan_to_num(densities[1:] - densities[0], posinf=0, neginf=0).T
-    return _Sample(np.column_stack([_terms(survivals.clip(0, 1), degree), *timing]), scores)
+    return _Sample(np.column_stack([_terms(_survivals(records, fitted), degree), *timing]), scores)
 
 
 def _terms(u: Floats, degree: int) -> Floats:
@@ -111,9 +129,9 @@ def _terms(u: Floats, degree: int) -> Floats:
 
 
 def _p_value(excess: Floats, covariance: Floats, count: int) -> float:
-    from scipy import stats
+    from scipy.special import chdtrc
 
     variances, directions = np.linalg.eigh(covariance)
     informative = variances > _LEAST_VARIANCE
     squares = (excess @ directions[:, informative]) ** 2 / variances[informative]
-    return float(stats.chi2.sf(count * squares.sum(), informative.sum()))
+    return float(chdtrc(informative.sum(), count * squares.sum())) if informative.any() else math.nan

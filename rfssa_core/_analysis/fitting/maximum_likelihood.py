@@ -1,25 +1,29 @@
 """Find the maximum of the likelihood, and its confidence intervals.
 
-1. Climb roughly from a few starts that lie far apart, on the coarsest basis.
+1. Climb roughly from a few starts that lie far apart, on the coarsest basis. For a long record, a pilot sample does.
 2. Climb precisely from the best of those maxima, on a basis that a finer one confirms.
 3. Follow each parameter's profile to the ends of its interval. If one finds a higher point, go back to step 2.
 
 All tolerances are in units of the log-likelihood.
 """
 
-import functools
 import itertools
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from rfssa_core._analysis.progress import announce
 from rfssa_core._analysis.request import Values
 from rfssa_core._base.arrays import Floats
 
 from .estimate import Estimate, bound_notes
-from .newton import Minimum, minimise
+from .newton import Search, minimise, newton_step
+from .objective import Objective, Point
 from .problem import Problem
 from .profiles import BetterPointError, Profile
+from .standard_errors import limits_in_words
 
 _ROUGH_TOLERANCE = 0.02
 _FINAL_TOLERANCE = 1e-3
@@ -33,145 +37,205 @@ _PARAMETERS_PER_CLIMB = 3  # One more climb is made for each three parameters in
 _CONTENDER_GAP = 10
 _HOPED_FOR_STEPS = 10
 
+# A pilot sample has about this many chunks, and must be a small part of the whole. Its maxima are used only if it fixes
+# every parameter to within this standard error, on its axis. Otherwise it may have missed something rare.
+_PILOT_CHUNKS = 3
+_LEAST_STRIDE = 4
+_LARGEST_PILOT_ERROR = 0.5
+
 # A basis is fine enough if the next changes the likelihood by less than the first of these. Beyond the second, the fit
 # has not converged.
 _BASIS_TOLERANCE = 0.02
 _BASIS_LIMIT = 0.5
+_SHORT_CLIMB = 0.05  # Over so short a distance, the error of a basis hardly changes.
 
 _MOST_RESTARTS = 3
 
 
-def estimate(problem: Problem, intervals: bool, quick: bool = False) -> Estimate:
-    """Return the maximum. With ``quick``, only the problem's preferred starts are tried."""
-    refined = [_refine(problem, peak.x, peak.curvature) for peak in _rough_maxima(problem, quick)]
+class _Maximum(NamedTuple):
+    estimate: Estimate
+    search: Search
+
+
+def estimate(problem: Problem, confidence: float | None, quick: bool = False) -> Estimate:
+    """Return the maximum, with intervals if a ``confidence`` is given. ``quick`` tries only the preferred starts."""
+    announce(f"fitting {problem.name}")
+    refined = [_refine(problem, peak) for peak in _rough_maxima(problem, quick)]
     # The preferred start comes first, and wins a tie.
     tie = _ROUGH_TOLERANCE if problem.preferred_starts() else 0.0
-    lowest_cost = min(minimum.value for _, minimum in refined)
-    found, minimum = next(pair for pair in refined if pair[1].value <= lowest_cost + tie)
-    if minimum.value == math.inf:
+    lowest_cost = min(each.search.value for each in refined)
+    best = next(each for each in refined if each.search.value <= lowest_cost + tie)
+    if best.search.value == math.inf:
         raise ValueError(
             f"the {problem.name} model gives these data no likelihood that can be computed. Check the fixed "
             "values and the unit, and leave out any far outlier with max_time."
         )
-    return _with_profiles(problem, found, minimum) if intervals else found
+    return best.estimate if confidence is None else _with_profiles(problem, best, confidence)
 
 
-def with_intervals(problem: Problem, found: Estimate) -> Estimate:
-    """Return an estimate that was made without intervals, with them."""
-    x = problem.point(found.params, problem.free)
-    return _with_profiles(problem, *_refine(problem, x, _guessed_curvature(problem)))
+def with_intervals(problem: Problem, found: Estimate, confidence: float) -> Estimate:
+    """Return an estimate with its intervals at this level."""
+    return _with_profiles(problem, _refine_from(problem, found.params), confidence)
 
 
-def _guessed_curvature(problem: Problem) -> Floats:
-    return problem.count * np.eye(len(problem.free))
+def _rough_maxima(problem: Problem, quick: bool) -> list[Search]:
+    """Return where precise climbs should start, on the coarsest basis."""
+    whole = Objective(problem, problem.free, problem.sizes[0])
+    stride = min(len(record.parts) for record in problem.records.values()) // _PILOT_CHUNKS
+    if stride < _LEAST_STRIDE or not problem.free:
+        return _climb_from_starts(whole, quick)
+    peaks = _climb_from_starts(Objective(problem, problem.free, problem.sizes[0], stride), quick)
+    if _fixes_every_parameter(problem, min(peaks, key=lambda peak: peak.value)):
+        share = np.mean([record.share(stride) for record in problem.records.values()])
+        return [Search(whole.at(peak.x), peak.curvature / share) for peak in peaks if peak.curvature is not None]
+    return _climb_from_starts(whole, quick)
 
 
-def _rough_maxima(problem: Problem, quick: bool) -> list[Minimum]:
-    cost = functools.partial(problem.cost, problem.free, problem.sizes[0])
-    bounds = problem.bounds(problem.free)
-    peaks: list[Minimum] = []
+def _fixes_every_parameter(problem: Problem, peak: Search) -> bool:
+    if not peak.converged or peak.curvature is None:
+        return False
+    needed = [name not in problem.may_vanish for name in problem.free]
+    return bool(np.all(np.linalg.eigvalsh(peak.curvature[needed][:, needed]) > _LARGEST_PILOT_ERROR**-2))
+
+
+def _climb_from_starts(objective: Objective, quick: bool) -> list[Search]:
+    bounds = objective.problem.bounds(objective.names)
+    peaks: list[Search] = []
 
     def is_hopeless(x: Floats, value: float, gain: float) -> bool:
         for peak in peaks:
-            if np.allclose(x, peak.x, rtol=0, atol=_SAME_MAXIMUM):
+            if np.all(np.abs(x - peak.x) <= _SAME_MAXIMUM) and not value < peak.value - _ROUGH_TOLERANCE:
                 return True
             if value - _HOPED_FOR_STEPS * gain > peak.value + _CONTENDER_GAP:
                 return True
         return False
 
-    starts = problem.preferred_starts() if quick else _distant_starts(problem, sorted(problem.starts(), key=cost))
-    for x in starts:
-        peak = minimise(cost, x, bounds, _guessed_curvature(problem), _ROUGH_TOLERANCE, give_up=is_hopeless)
+    for x in objective.problem.preferred_starts() if quick else _distant_starts(objective):
+        peak = minimise(objective, Search(objective.at(x)), bounds, _ROUGH_TOLERANCE, give_up=is_hopeless)
         if not is_hopeless(peak.x, peak.value, gain=0):
             peaks.append(peak)
+            # Where the states are as good as seen, nothing is hidden that could make a second maximum.
+            if x.size and peak.converged and objective.information(peak.x) is not None:
+                break
     lowest_cost = min(peak.value for peak in peaks)
     return [peak for peak in peaks if peak.value <= lowest_cost + _CONTENDER_GAP]
 
 
-def _distant_starts(problem: Problem, best_first: list[Floats]) -> list[Floats]:
-    """Return the preferred or the best start, and then the best of those that lie far from all before them."""
-    preferred = problem.preferred_starts()
-    varied = int(np.sum(np.ptp(best_first, axis=0) > 0))
-    most = len(preferred) + 1 + varied // _PARAMETERS_PER_CLIMB
-    chosen = preferred or best_first[:1]
-    for start in best_first:
-        if len(chosen) < most and all(np.any(np.abs(start - x) > _FAR_APART) for x in chosen):
+def _distant_starts(objective: Objective) -> Iterator[Floats]:
+    """Yield the preferred or the best start, and then the best of those that lie far from all before them."""
+    chosen = list(objective.problem.preferred_starts())
+    yield from chosen
+    starts = objective.problem.starts()
+    most = len(chosen) + 1 + np.count_nonzero(np.ptp(starts, axis=0)) // _PARAMETERS_PER_CLIMB
+
+    def is_distant(start: Floats) -> bool:
+        return all(np.any(np.abs(start - x) > _FAR_APART) for x in chosen)
+
+    starts = list(filter(is_distant, starts))
+    for start in sorted(starts, key=objective.value) if len(starts) > 1 else starts:
+        if len(chosen) < most and is_distant(start):
             chosen.append(start)
-    return chosen
+            yield start
 
 
-def _refine(problem: Problem, x: Floats, curvature: Floats) -> tuple[Estimate, Minimum]:
-    minimum, size, uncertainty = _climb_on_confirmed_basis(problem, x, curvature)
-    values = problem.values(problem.free, minimum.x)
+def _refine_from(problem: Problem, values: Values) -> _Maximum:
+    x = problem.point(values, problem.free).clip(*problem.bounds(problem.free))
+    return _refine(problem, Search(Objective(problem, problem.free, problem.sizes[0]).at(x)))
+
+
+def _refine(problem: Problem, rough: Search) -> _Maximum:
+    search, size, uncertainty = _climb_on_confirmed_basis(problem, rough)
+    values = problem.values(problem.free, search.x)
     standard = problem.standard_form(values)
     if standard != values:
-        return _refine(problem, problem.point(standard, problem.free), _guessed_curvature(problem))
+        return _refine_from(problem, standard)
 
     is_resolved = uncertainty < _BASIS_LIMIT
     notes = []
-    if not minimum.converged:
+    if not search.converged:
         notes.append("the search for the maximum did not converge")
     if not is_resolved:
         notes.append(f"the likelihood did not converge with resolution: it is uncertain by about {uncertainty:.2g}")
-    notes += bound_notes(problem, minimum.x)
-    if minimum.value < math.inf:
+    notes += bound_notes(problem, search.x)
+    if search.value < math.inf:
         notes += problem.doubts(values, size)
-    found = Estimate(values, -minimum.value, size, converged=minimum.converged and is_resolved, notes=notes)
-    return found, minimum
+    found = Estimate(values, -search.value, size, converged=search.converged and is_resolved, notes=notes)
+    return _Maximum(found, search)
 
 
-def _climb_on_confirmed_basis(problem: Problem, x: Floats, curvature: Floats) -> tuple[Minimum, int, float]:
-    """Return the minimum, the size of its basis, and by how much the last two bases that were compared differ."""
-    bounds = problem.bounds(problem.free)
+def _climb_on_confirmed_basis(problem: Problem, search: Search) -> tuple[Search, int, float]:
+    """Return the minimum, the size of its basis, and by how much the last two bases that were compared differ.
 
-    def climb(size: int, start: Floats, guess: Floats) -> Minimum:
-        return minimise(functools.partial(problem.cost, problem.free, size), start, bounds, guess, _FINAL_TOLERANCE)
+    ``search`` is on the coarsest basis.
+    """
+    objectives = [Objective(problem, problem.free, size) for size in problem.sizes]
 
+    point = search.point
     uncertainty = 0.0
-    for size, finer in itertools.pairwise(problem.sizes):
+    for objective, finer in itertools.pairwise(objectives):
         # The two must agree both before and after the climb.
-        uncertainty = abs(problem.cost(problem.free, finer, x) - problem.cost(problem.free, size, x))
-        if not uncertainty < _BASIS_TOLERANCE:
-            continue
-        minimum = climb(size, x, curvature)
-        uncertainty = abs(problem.cost(problem.free, finer, minimum.x) - minimum.value)
+        finer_point = finer.at(search.x)
+        uncertainty = _disagreement(point, finer_point, search.curvature)
         if uncertainty < _BASIS_TOLERANCE:
-            return minimum, size, uncertainty
-        x = minimum.x
-        curvature = minimum.curvature
-    return climb(problem.sizes[-1], x, curvature), problem.sizes[-1], uncertainty
+            before = search.x
+            search = _climb_precisely(objective, search._replace(point=point))
+            if np.any(np.abs(search.x - before) > _SHORT_CLIMB):
+                finer_point = finer.at(search.x)
+                uncertainty = _disagreement(search.point, finer_point, search.curvature)
+            if uncertainty < _BASIS_TOLERANCE:
+                return search, objective.size, uncertainty
+            if not np.array_equal(finer_point.x, search.x):
+                finer_point = finer.at(search.x)
+        point = finer_point
+    return _climb_precisely(objectives[-1], search._replace(point=point)), problem.sizes[-1], uncertainty
 
 
-def _with_profiles(problem: Problem, found: Estimate, minimum: Minimum) -> Estimate:
+def _disagreement(coarse: Point, fine: Point, curvature: Floats | None) -> float:
+    """Return how far two bases differ about the likelihood. Their values may cross by chance, so slopes count too."""
+    difference = abs(fine.value - coarse.value)
+    if curvature is None or not math.isfinite(difference):
+        return difference
+    tilt = Point(np.zeros(fine.x.size), 0.0, fine.gradient - coarse.gradient)
+    step = newton_step(tilt, curvature, np.outer([-1, 1], np.full(fine.x.size, math.inf)), radius=1)
+    return difference - float(tilt.gradient @ step) / 2
+
+
+def _climb_precisely(objective: Objective, start: Search) -> Search:
+    """Climb, and then take the step that was too small to go on for. It costs one value, and adds digits."""
+    bounds = objective.problem.bounds(objective.names)
+    search = minimise(objective, start, bounds, _FINAL_TOLERANCE)
+    if not search.converged or not search.x.size:
+        return search
+    assert search.curvature is not None
+    step = newton_step(search.point, search.curvature, bounds)
+    x = (search.x + step).clip(*bounds)
+    value = objective.value(x)
+    if not value < search.value:
+        return search
+    return search._replace(point=Point(x, value, search.point.gradient + search.curvature @ step))
+
+
+def _with_profiles(problem: Problem, best: _Maximum, confidence: float) -> Estimate:
     for restarts in range(_MOST_RESTARTS + 1):
+        found = best.estimate
+        found.confidence = confidence
         try:
             for name in problem.names:
                 if name in problem.coordinates(including=name):
-                    profile = Profile(problem, found, name, minimum.curvature, strict=restarts < _MOST_RESTARTS)
+                    announce(f"finding the confidence interval of {name}")
+                    profile = Profile(problem, found, name, best.search.curvature, strict=restarts < _MOST_RESTARTS)
                     _add_interval(problem, found, profile)
             break
         except BetterPointError as better:
-            found, minimum = _restart(problem, better.values, minimum.curvature)
+            best = _refine_from(problem, better.values)
     return found
-
-
-def _restart(problem: Problem, values: Values, curvature: Floats) -> tuple[Estimate, Minimum]:
-    x = problem.point(values, problem.free).clip(*problem.bounds(problem.free))
-    return _refine(problem, x, curvature)
 
 
 def _add_interval(problem: Problem, found: Estimate, profile: Profile) -> None:
     name = profile.name
-    low = profile.interval_end(-1)
-    high = profile.interval_end(1)
+    low = profile.interval_end(-1, found.confidence)
+    high = profile.interval_end(1, found.confidence)
     axis = problem.axis(name)
     found.intervals[name] = float(axis.value(low)), float(axis.value(high))
-    if (math.isfinite(low) and math.isfinite(high)) or name in problem.may_vanish:
-        return
-    if math.isfinite(low):
-        limit = "only a lower limit"
-    elif math.isfinite(high):
-        limit = "only an upper limit"
-    else:
-        limit = "no limit on it"
-    found.notes.append(f"the likelihood is flat in {name}: the data give {limit}")
+    if (math.isinf(low) or math.isinf(high)) and name not in problem.may_vanish:
+        found.notes.append(f"the likelihood is flat in {name}: the data give {limits_in_words(low, high)}")

@@ -19,11 +19,13 @@ import numpy as np
 
 from rfssa_core._analysis.observations.instrument import Instrument
 from rfssa_core._analysis.observations.series import Series
+from rfssa_core._analysis.progress import announce, count_step
 from rfssa_core._analysis.statistics.errors import blocks, error_of_sum
 from rfssa_core._base.arrays import TINY, Floats, Integers
 
 from .built_in import BuiltIn
-from .estimate import Estimate, bound_notes
+from .estimate import USUAL_CONFIDENCE, Estimate, bound_notes, sides_on_bound
+from .standard_errors import Errors, propagated
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -42,7 +44,8 @@ _LONG_MEMORY = 1.5  # The blocks are too short if the true error of the mean is 
 _FLAT_RATIO = 100  # An interval whose ends lie this far apart is beyond the one step that gave it.
 
 
-def estimate(problem: BuiltIn, seed: int) -> Estimate:
+def estimate(problem: BuiltIn, seed: int, confidence: float) -> Estimate:
+    announce(f"fitting {problem.name}")
     if problem.instrument != Instrument() or np.any(problem.request.censored):
         raise ValueError(
             "Metropolis kernels are fitted by their moments, which cannot allow for frames, time limits, a dead time "
@@ -54,6 +57,8 @@ def estimate(problem: BuiltIn, seed: int) -> Estimate:
     best = matching.search()
     values = problem.values(problem.free, best.x)
     found = Estimate(values, log_likelihood=None, size=_BASIS_SIZE, converged=best.status > 0, notes=matching.notes)
+    found.seed = seed
+    found.confidence = confidence
     if not found.converged:
         found.notes.append("the search did not converge")
     if np.abs(matching.misfit(best.x, 2 * _BASIS_SIZE) - best.fun).max() > _UNRESOLVED:
@@ -63,6 +68,22 @@ def estimate(problem: BuiltIn, seed: int) -> Estimate:
     found.goodness = matching.goodness(best)
     matching.add_intervals(best, found)
     return found
+
+
+def errors(problem: BuiltIn, found: Estimate) -> Errors:
+    """Return the covariance of the same resamples that give the intervals."""
+    matching = _Matching(problem, np.random.default_rng(found.seed))
+    x = problem.point(found.params, problem.free)
+    shifts = matching.shifts(matching.slopes(x), USUAL_CONFIDENCE)
+    result = propagated(problem, x, shifts.T @ shifts / len(shifts))
+    on_bound = sides_on_bound(problem, x)
+    widest = math.log(_FLAT_RATIO) / 4  # A 95% interval is some four standard errors wide.
+    for name, error in result.standard_errors().items():
+        if name in on_bound or not error:
+            result.withhold(name, f"it sits on its {on_bound.get(name, 'lower')} bound")
+        elif error > widest * found.params[name] or matching.spare < 0:
+            result.withhold(name, "the statistics are flat in it: the data do not fix it", math.inf)
+    return result
 
 
 class _Matching:
@@ -90,9 +111,10 @@ class _Matching:
         self._most_per_level = max(map(len, observed))
         self._whitening = linalg.block_diag(*(_whitening(each) for each in resampled))
         self._noise = (np.hstack(resampled) - self._observed) @ self._whitening.T
-        self._spare = self._observed.size - len(problem.free)
+        self.spare = self._observed.size - len(problem.free)
 
     def misfit(self, x: Floats, size: int = _BASIS_SIZE) -> Floats:
+        count_step()
         values = self._problem.values(self._problem.free, x)
         expected = []
         for level, edges in self._bands.items():
@@ -120,9 +142,9 @@ class _Matching:
         bounds = tuple(problem.bounds(problem.free))
         tried = []
         for start in best_by_width.values():
-            found = optimize.least_squares(self.misfit, start, self._slopes, bounds, ftol=1e-4, xtol=1e-4, max_nfev=50)
+            found = optimize.least_squares(self.misfit, start, self.slopes, bounds, ftol=1e-4, xtol=1e-4, max_nfev=50)
             tried.append(found)
-            if 2 * found.cost < stats.chi2.isf(0.05, max(self._spare, 1)):
+            if 2 * found.cost < stats.chi2.isf(0.05, max(self.spare, 1)):
                 break
         return min(tried, key=lambda found: found.cost)
 
@@ -130,20 +152,26 @@ class _Matching:
         """Return the p-value of the misfit, allowing for the few blocks as Hotelling's test does."""
         from scipy import stats
 
-        if self._spare <= 0:
+        if self.spare <= 0:
             return None
         directions, _, _ = np.linalg.svd(best.jac)
         unfitted = directions[:, best.x.size :]
         scatter = np.atleast_2d(np.cov((self._noise @ unfitted).T))
         distance = (best.fun @ unfitted) @ np.linalg.solve(scatter, best.fun @ unfitted)
-        freedom = _BLOCKS - min(self._spare, self._most_per_level)
-        return float(stats.f.sf(distance * freedom / (_BLOCKS * self._spare), self._spare, freedom))
+        freedom = _BLOCKS - min(self.spare, self._most_per_level)
+        return float(stats.f.sf(distance * freedom / (_BLOCKS * self.spare), self.spare, freedom))
+
+    def shifts(self, slopes: Floats, confidence: float) -> Floats:
+        """Return how far each resample moves the estimate, [resample, free parameter]."""
+        left, singular_values, right = np.linalg.svd(slopes, full_matrices=False)
+        shifts = (self._noise @ left / np.maximum(singular_values, 1e-6)) @ right
+        spare_per_level = min(max(self.spare, 0), self._most_per_level)  # Each level has weights of its own.
+        return shifts * _widening(spare_per_level, confidence)
 
     def add_intervals(self, best: OptimizeResult, found: Estimate) -> None:
         problem = self._problem
-        left, singular_values, right = np.linalg.svd(best.jac, full_matrices=False)
-        shifts = (self._noise @ left / np.maximum(singular_values, 1e-6)) @ right
-        shifts *= _widening(min(max(self._spare, 0), self._most_per_level))  # Each level has weights of its own.
+        shifts = self.shifts(best.jac, found.confidence)
+        tail = (1 - found.confidence) / 2
 
         def logarithms(x: Floats) -> Floats:
             return np.log(np.maximum(list(problem.values(problem.free, x).values()), TINY))
@@ -152,17 +180,18 @@ class _Matching:
         centre = logarithms(best.x)
         nudge = 1e-6
         changes = np.array([logarithms(best.x + step) for step in nudge * np.eye(best.x.size)]) - centre
-        lows, highs = np.quantile(shifts @ changes / nudge, [0.025, 0.975], axis=0)
+        lows, highs = np.quantile(shifts @ changes / nudge, [tail, 1 - tail], axis=0)
+        usual_lows, usual_highs = np.quantile(shifts @ changes / nudge, [0.025, 0.975], axis=0)
         for i, name in enumerate(found.params):
             if name not in problem.coordinates(including=name):
                 continue
-            if highs[i] - lows[i] > math.log(_FLAT_RATIO) or self._spare < 0:
+            if usual_highs[i] - usual_lows[i] > math.log(_FLAT_RATIO) or self.spare < 0:
                 found.intervals[name] = 0.0, math.inf
                 found.notes.append(f"the statistics are flat in {name}: the data do not fix it")
             else:
                 found.intervals[name] = math.exp(centre[i] + lows[i]), math.exp(centre[i] + highs[i])
 
-    def _slopes(self, x: Floats) -> Floats:
+    def slopes(self, x: Floats) -> Floats:
         differences = [self.misfit(x + step) - self.misfit(x - step) for step in _DIFFERENCE * np.eye(x.size)]
         return np.transpose(differences) / (2 * _DIFFERENCE)
 
@@ -215,8 +244,8 @@ def _whitening(resampled: Floats) -> Floats:
     return np.linalg.inv(np.linalg.cholesky(covariance + _SHRINKAGE * np.diag(covariance.diagonal())))
 
 
-def _widening(spare: int) -> float:
-    """Return how far the resamples understate a 95% interval, with this many more statistics than parameters.
+def _widening(spare: int, confidence: float) -> float:
+    """Return how far the resamples understate an interval, with this many more statistics than parameters.
 
     The weights come from the same few blocks. Their noise adds to the estimate's variance, while the resamples,
     to which they are tuned, show too little. The factor is the one for normal statistics.
@@ -225,4 +254,5 @@ def _widening(spare: int) -> float:
 
     freedom = _BLOCKS - 1 - spare
     variance = _BLOCKS / freedom * (_BLOCKS - 2) / (freedom - 1)
-    return float(math.sqrt(variance) * stats.t.isf(0.025, freedom) / stats.norm.isf(0.025))
+    tail = (1 - confidence) / 2
+    return float(math.sqrt(variance) * stats.t.isf(tail, freedom) / stats.norm.isf(tail))

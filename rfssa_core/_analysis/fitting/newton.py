@@ -1,10 +1,15 @@
 """Minimise a costly function of a few variables in a box, and keep its curvature.
 
-Likelihoods here have long, flat ridges beside steep walls. So differences are taken along the axes of the last
-curvature, each with a step that suits it. scipy's methods use one step for all, and do not return the curvature.
+This is a quasi-Newton method with a trust region (Nocedal and Wright, Numerical Optimization, chapter 6):
+
+1. Measure the curvature at the start, unless it is given.
+2. Take Newton's step, damped to a radius. Widen the radius if the cost falls as predicted, and narrow it if not.
+3. Correct the curvature by the change in the gradient, and go back to step 2.
+4. When a step promises too little, measure the curvature again. Stop if it still does.
+
+scipy's methods with bounds neither start from a known curvature nor return it, and the profiles live on that.
 """
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,140 +18,135 @@ import numpy as np
 
 from rfssa_core._base.arrays import Floats
 
-Cost = Callable[[Floats], float]
+from .objective import Objective, Point
 
-_MOST_ITERATIONS = 60
-_MOST_HALVINGS = 12
+_MOST_ITERATIONS = 300
 
-# A step may be at most one radius long, along each axis of the curvature. The radius adapts between iterations.
+# A step may be at most one radius long, along each axis of the curvature.
 _FIRST_RADIUS = 2.0
 _LARGEST_RADIUS = 4.0
-
-# A difference is taken over this many standard errors, where the cost rises by 0.005, but no further than a limit.
-_DIFFERENCE_IN_ERRORS = 0.1
-_LONGEST_DIFFERENCE = 0.03
+_SMALLEST_RADIUS = 1e-9
 
 # If no step helps, the search has still converged as long as the slope promises less than this.
 _NEGLIGIBLE_GAIN = 0.05
 
-# With more variables than this, a new curvature costs so much that one which predicts well is kept. It does so if a
-# step gains about half of what the slope alone promises.
-_MOST_FOR_FRESH_CURVATURE = 5
-_GOOD_RATIOS = (0.35, 0.65)
+_NEARBY = 0.1  # A curvature that was measured within this distance counts as measured here.
+_MOST_FAILURES = 2  # After so many steps in a row that gain nothing, a corrected curvature is measured anew.
 
 
-class Minimum(NamedTuple):
-    x: Floats
-    value: float
-    curvature: Floats
-    converged: bool
+class Search(NamedTuple):
+    """Where a search stands. It can be handed to ``minimise`` again, to go on."""
+
+    point: Point
+    curvature: Floats | None = None
+    measured_at: Floats | None = None  # This is where the curvature was last measured.
+    converged: bool = False
+
+    @property
+    def x(self) -> Floats:
+        return self.point.x
+
+    @property
+    def value(self) -> float:
+        return self.point.value
 
 
 def minimise(
-    cost: Cost,
-    x: Floats,
+    objective: Objective,
+    search: Search,
     bounds: Floats,
-    curvature: Floats,
     tolerance: float,
-    trust_curvature: bool = False,
+    verify: bool = True,
     give_up: Callable[[Floats, float, float], bool] | None = None,
-) -> Minimum:
-    """Take damped Newton steps until the next would gain less than ``tolerance``.
+) -> Search:
+    """Take steps until the next would gain less than ``tolerance``. Without ``verify``, step 4 is left out.
 
-    ``curvature`` is a first guess. With ``trust_curvature``, it is kept for as long as it predicts well. After each
-    step, ``give_up`` is asked with the point, its cost, and what the step gained.
+    A variable whose two bounds are equal is held. After each step that gains, ``give_up`` is asked with the point, its
+    cost, and what that step gained or the next one promises, whichever is more.
     """
-    value = cost(x)
-    if not x.size or value == math.inf:
-        return Minimum(x, value, curvature, converged=value < math.inf)
+    point, curvature, measured_at, _ = search
+    if not point.x.size or point.value == math.inf:
+        return Search(point, np.eye(point.x.size), converged=point.value < math.inf)
     radius = _FIRST_RADIUS
-    just_inside = bounds + 1e-9 * np.array([[1], [-1]])  # A point within rounding of a bound counts as on it.
+    failures = 0
+    gain = math.inf
+    must_measure = curvature is None
     for _ in range(_MOST_ITERATIONS):
-        derivatives = _derivatives(cost, x, value, curvature, renew=not trust_curvature)
-        if derivatives is None:
-            break
-        gradient, curvature = derivatives
-        if -gradient @ _step(x, gradient, curvature, just_inside, _LARGEST_RADIUS) < 2 * tolerance:
-            return Minimum(x, value, curvature, converged=True)
+        if must_measure:
+            measured = objective.information(point.x)
+            if measured is None:
+                measured = objective.curvature(point, curvature)
+            if measured is None:
+                break
+            curvature = measured
+            measured_at = point.x
+        assert curvature is not None
+        is_measured = measured_at is not None and np.abs(point.x - measured_at).max() < _NEARBY
 
-        descent = _descend(cost, x, value, gradient, curvature, bounds, radius)
-        if descent is None and trust_curvature:
-            trust_curvature = False
-            radius = _FIRST_RADIUS
+        step = newton_step(point, curvature, bounds, _LARGEST_RADIUS)
+        promised = float(-point.gradient @ step) / 2
+        if promised < tolerance:
+            if is_measured or not verify:
+                return Search(point, curvature, measured_at, converged=True)
+            must_measure = True
             continue
-        if descent is None:
-            promised = float(-gradient @ _step(x, gradient, curvature, bounds, 1.0))
-            return Minimum(x, value, curvature, converged=promised < _NEGLIGIBLE_GAIN)
-
-        gain = value - descent.value
-        ratio = gain / -float(gradient @ descent.step)
-        predicted_well = descent.halvings == 0 and _GOOD_RATIOS[0] < ratio < _GOOD_RATIOS[1]
-        trust_curvature = predicted_well and (trust_curvature or x.size > _MOST_FOR_FRESH_CURVATURE)
-        radius = min(2 * radius / 2**descent.halvings, _LARGEST_RADIUS)
-        x = descent.x
-        value = descent.value
-        if give_up and give_up(x, value, gain):
+        if give_up and give_up(point.x, point.value, max(gain, promised)):
             break
-    return Minimum(x, value, curvature, converged=False)
+        if radius < _SMALLEST_RADIUS:
+            return Search(point, curvature, measured_at, converged=promised < _NEGLIGIBLE_GAIN)
+        if radius < _LARGEST_RADIUS and np.abs(step).max() > radius / 4:
+            step = newton_step(point, curvature, bounds, radius)
+
+        trial = objective.at((point.x + step).clip(*bounds))
+        length = math.sqrt(step @ step)
+        if trial.value < point.value:
+            gain = point.value - trial.value
+            curvature = _corrected(curvature, trial.x - point.x, trial.gradient - point.gradient)
+            is_as_predicted = gain > float(-point.gradient @ step) / 8
+            radius = min(max(radius, 3 * length), _LARGEST_RADIUS) if is_as_predicted else min(radius, length)
+            point = trial
+            failures = 0
+        else:
+            if trial.value < point.value + 4 * promised:
+                curvature = _corrected(curvature, trial.x - point.x, trial.gradient - point.gradient)
+            radius = min(radius, length) / 2
+            failures += 1
+        must_measure = failures >= _MOST_FAILURES and not is_measured
+    return Search(point, np.eye(point.x.size) if curvature is None else curvature, measured_at)
 
 
-class _Descent(NamedTuple):
-    x: Floats
-    value: float
-    step: Floats
-    halvings: int
-
-
-def _descend(
-    cost: Cost, x: Floats, value: float, gradient: Floats, curvature: Floats, bounds: Floats, radius: float
-) -> _Descent | None:
-    """Halve both the radius and the step until the cost falls. Return None if it never does."""
-    for halvings in range(_MOST_HALVINGS):
-        step = _step(x, gradient, curvature, bounds, radius / 2**halvings) * 0.5**halvings
-        moved = (x + step).clip(*bounds)
-        trial = cost(moved)
-        if trial < value:
-            return _Descent(moved, trial, step, halvings)
-    return None
-
-
-def _derivatives(cost: Cost, x: Floats, value: float, curvature: Floats, renew: bool) -> tuple[Floats, Floats] | None:
-    """Return the gradient and the curvature, or None if the cost is infinite nearby.
-
-    The curvature is computed anew only with ``renew``.
-    """
-    eigenvalues, directions = np.linalg.eigh(curvature)
-    lengths = np.minimum(_DIFFERENCE_IN_ERRORS / np.sqrt(np.abs(eigenvalues) + 1e-9), _LONGEST_DIFFERENCE)
-    for shrinkage in (1, 0.1, 0.01):
-        axes = directions * lengths * shrinkage
-        ahead = np.array([cost(x + axis) for axis in axes.T])
-        behind = np.array([cost(x - axis) for axis in axes.T])
-        if not np.isfinite(ahead + behind).all():
-            continue
-        from_axes = np.linalg.inv(axes)
-        gradient = (ahead - behind) / 2 @ from_axes
-        if not renew:
-            return gradient, curvature
-        second = np.diag(ahead + behind - 2 * value)
-        for i, j in itertools.combinations(range(x.size), 2):
-            second[i, j] = second[j, i] = cost(x + axes[:, i] + axes[:, j]) - ahead[i] - ahead[j] + value
-        if np.isfinite(second).all():
-            return gradient, from_axes.T @ second @ from_axes
-    return None
-
-
-def _step(x: Floats, gradient: Floats, curvature: Floats, bounds: Floats, radius: float) -> Floats:
+def newton_step(point: Point, curvature: Floats, bounds: Floats, radius: float = _LARGEST_RADIUS) -> Floats:
     """Return Newton's step, damped to the radius, with the variables that press on a bound held there."""
-    lower, upper = bounds
-    free = np.ones(x.size, dtype=bool)
+    x, _, gradient = point
+    below = x - bounds[0]
+    above = bounds[1] - x
+    on_lower = below < 1e-9  # A point within rounding of a bound counts as on it.
+    on_upper = above < 1e-9
+    free = ~np.where(gradient > 0, on_lower, on_upper)
+    step = np.zeros(x.size)
     while free.any():
-        eigenvalues, directions = np.linalg.eigh(curvature[np.ix_(free, free)])
+        eigenvalues, directions = np.linalg.eigh(curvature[free][:, free])
         slopes = gradient[free] @ directions
-        step = np.zeros(x.size)
-        step[free] = -directions @ (slopes / (np.abs(eigenvalues) + np.abs(slopes) / radius + 1e-9))
-        pressing = ((x <= lower) & (step < 0)) | ((x >= upper) & (step > 0))
+        step[free] = directions @ (-slopes / (np.hypot(eigenvalues, slopes / radius) + 1e-9))
+        pressing = free & np.where(step < 0, on_lower, on_upper)
         if not pressing.any():
-            room = np.where(step > 0, upper - x, x - lower) + 1e-12
+            room = np.where(step > 0, above, below) + 1e-12
             return step / max(1, (np.abs(step) / room).max())
         free &= ~pressing
-    return np.zeros(x.size)
+        step[:] = 0
+    return step
+
+
+def _corrected(curvature: Floats, step: Floats, change: Floats) -> Floats:
+    """Return the nearest curvature that explains this change of the gradient, by the update of BFGS."""
+    eigenvalues, directions = np.linalg.eigh(curvature)
+    if eigenvalues[0] < 0:  # The steps have used its absolute values too.
+        curvature = (directions * np.abs(eigenvalues)) @ directions.T
+    expected = curvature @ step
+    bend = expected @ step
+    if not bend > 0:
+        return curvature
+    if change @ step < 0.1 * bend:  # Powell's damping keeps it positive.
+        share = 0.9 * bend / (bend - change @ step)
+        change = share * change + (1 - share) * expected
+    return curvature + change[:, None] * change / (change @ step) - expected[:, None] * expected / bend

@@ -22,6 +22,7 @@ from rfssa_core._model.network import Network, structure_of
 from rfssa_core._model.rates.base import Rate, adjustable_numbers, with_numbers
 from rfssa_core._model.rates.per_molecule import PerMolecule
 from rfssa_core._model.record import decode
+from rfssa_core._numerics import dual
 
 from .families import SHAPE_BOUNDS
 from .problem import Problem
@@ -56,6 +57,8 @@ class OwnScheme(Problem):
         self.records = self.observation.records
         self.notes = list(self.observation.notes)
         self._choose_parameters()
+        if request.fixed:
+            self._setting(self._start)  # This refuses a value that a fluctuating rate cannot have.
         self.has_memory = self.observation.has_memory()
         self.sizes = self.scheme.resolutions(_FINEST_BASIS)
         if len(self._levels) > 1 and not self.substrate:
@@ -66,7 +69,12 @@ class OwnScheme(Problem):
         return LOG_AXIS if own is None else own.axis
 
     def values(self, names: list[str], x: Floats) -> Values:
-        return self._start | {name: float(self.axis(name).value(u)) for name, u in zip(names, x, strict=True)}
+        values = dict(self._start)
+        for name, position, exponential in zip(names, dual.as_list(x), dual.as_list(np.exp(x)), strict=True):
+            axis = self.axis(name)
+            value = exponential if axis is LOG_AXIS else axis.value(position)
+            values[name] = value if dual.is_dual(value) else float(value)
+        return values
 
     def bounds(self, names: list[str]) -> Floats:
         return np.reshape([self._limits(name) for name in names], (-1, 2)).T
@@ -85,6 +93,10 @@ class OwnScheme(Problem):
 
     def starts(self) -> list[Floats]:
         """Return the network's own values first, and then others around them."""
+        return self._starts
+
+    @cached_property
+    def _starts(self) -> list[Floats]:
         scatter = [_FIRST_SCATTER] + [_LATER_SCATTER] * (_STARTS_PER_PARAMETER * len(self._kinetic))
         widths = np.outer(scatter, np.isin(self.free, self._kinetic))
         points = list(self._centre.values()) + widths * np.random.default_rng(0).normal(size=widths.shape)
@@ -93,18 +105,15 @@ class OwnScheme(Problem):
     def preferred_starts(self) -> list[Floats]:
         return self.starts()[:1]
 
-    def candidate(self, values: Values, size: int) -> Candidate:
-        return Candidate(values, self._setting(values), size)
-
     def chains(self, values: Values, size: int) -> dict[Level, Chain]:
-        model = self.candidate(values, size)
+        model = Candidate(values, size)
         return {level: self.observation.chain(model, level) for level in self.records}
 
     def title(self) -> str:
         return self.observation.title()
 
     def doubts(self, values: Values, size: int) -> list[str]:
-        return self.observation.doubts(self.candidate(values, size))
+        return self.observation.doubts(Candidate(values, size))
 
     def model(self, values: Values) -> Network:
         given = structure_of(self._given)
@@ -138,7 +147,7 @@ class OwnScheme(Problem):
             ) from None
 
     def simulate(self, values: Values, size: int, rng: np.random.Generator) -> Data:
-        return self.observation.simulate(self.candidate(values, size), lambda level: self.network(values, level), rng)
+        return self.observation.simulate(Candidate(values, size), lambda level: self.network(values, level), rng)
 
     # These methods are the steps of the constructor.
 
@@ -208,13 +217,14 @@ class OwnScheme(Problem):
             numbers |= {f"{name}.{key}": value for key, value in adjustable_numbers(rate).items()}
         return numbers
 
-    # These methods serve the search.
-
     def _setting(self, values: Values) -> dict[str, float | Rate]:
+        """Return the network's parameters, with the models of c that these values give."""
         setting: dict[str, float | Rate] = {name: x for name, x in values.items() if name in self._given.parameters}
         for name, rate in self.scheme.rates.items():
             setting[name] = with_numbers(rate, {key: values[f"{name}.{key}"] for key in adjustable_numbers(rate)})
         return setting
+
+    # These methods serve the search.
 
     def _scales_with_time(self, name: str) -> bool:
         """Return whether this is a rate: whether each propensity is proportional to it, or does not read it."""
@@ -229,7 +239,7 @@ class OwnScheme(Problem):
     @cached_property
     def _centre(self) -> Values:
         """The starting point. If the network is over e times too slow or too fast for the data, time is rescaled."""
-        slowness = self.observation.slowness(self.candidate(self._start, self.sizes[0]))
+        slowness = self.observation.slowness(Candidate(self._start, self.sizes[0]))
         shift = float(np.log(np.clip(slowness, 1e-30, 1e30)))
         centre = {name: self.axis(name).position(self._start[name]) for name in self.free}
         if abs(shift) > 1:

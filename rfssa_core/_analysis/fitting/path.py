@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from rfssa_core._analysis.observations.base import Variables
+from rfssa_core._analysis.observations.base import Candidate, Variables
 from rfssa_core._analysis.traces import Traces
 
 from .estimate import Estimate
@@ -16,8 +16,8 @@ def hidden_path(problem: OwnScheme, estimate: Estimate, traces: range) -> xr.Dat
     record = problem.records[None]
     # A single moment needs a finer basis than the likelihood, which sums over all of them.
     size = max(n for n in problem.sizes if n <= 2 * estimate.size)
-    model = problem.candidate(estimate.params, size)
-    matrices = scheme.matrices(model.setting, size)
+    model = Candidate(estimate.params, size)
+    matrices = scheme.matrices(model.values, size)
     phases = observation.phases(matrices)
     smoothed = record.smoothed(observation.chain(model, None), traces)
     states = (smoothed @ np.eye(scheme.size)[matrices.state[phases]]).clip(0, 1)

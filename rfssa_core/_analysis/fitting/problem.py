@@ -1,10 +1,10 @@
 """One model against one set of data: the parameters as coordinates, and the chains that they give."""
 
 import abc
-import math
 from collections.abc import Collection, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rfssa_core._analysis.observations.base import LOG_AXIS, Axis, Chain
 from rfssa_core._analysis.observations.instrument import Instrument
@@ -31,9 +31,8 @@ class Problem(abc.ABC):
 
     name: str
     has_memory: bool
-    sizes: tuple[
-        int, ...
-    ]  # These sizes of basis are tried in turn. There is one if the model has finitely many states.
+    # These sizes of basis are tried in turn. There is one if the model has finitely many states.
+    sizes: tuple[int, ...]
     by_moments: bool = False
 
     names: list[str]  # These are all the parameters.
@@ -59,13 +58,17 @@ class Problem(abc.ABC):
     def axis(self, name: str) -> Axis:
         return LOG_AXIS
 
-    @np.errstate(divide="ignore")
     def point(self, values: Values, names: list[str]) -> Floats:
-        return np.array([self.axis(name).position(values[name]) for name in names])
+        return np.array([self.point_of(name, values[name]) for name in names])
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def point_of(self, name: str, values: ArrayLike) -> Floats:
+        """Return where these values of one parameter lie on its axis."""
+        return self.axis(name).position(np.asarray(values, dtype=float))
 
     @abc.abstractmethod
     def values(self, names: list[str], x: Floats) -> Values:
-        """Return every parameter, given the point of these."""
+        """Return every parameter, given the point of these. If the point is a dual number, so is all that follows."""
 
     @abc.abstractmethod
     def bounds(self, names: list[str]) -> Floats:
@@ -92,19 +95,13 @@ class Problem(abc.ABC):
     def chains(self, values: Values, size: int) -> dict[Level, Chain]:
         """Return the model at each level, as the instrument sees it."""
 
-    def cost(self, names: list[str], size: int, x: Floats) -> float:
-        """Return what the search minimises."""
-        return self.cost_of(self.values(names, x), size)
+    def penalty(self, values: Values) -> float:
+        """Return what the search must add to minus the log-likelihood, to keep to the models that can be."""
+        return 0.0
 
-    def cost_of(self, values: Values, size: int) -> float:
-        """Return minus the log-likelihood, or infinity where it cannot be computed."""
-        with np.errstate(all="ignore"):
-            try:
-                chains = self.chains(values, size)
-            except (np.linalg.LinAlgError, ValueError):
-                return math.inf
-            total = sum(record.log_likelihood(chains[level]) for level, record in self.records.items())
-        return -float(total) if math.isfinite(total) else math.inf
+    def has_wall(self, names: list[str]) -> bool:
+        """Return whether a search in these coordinates can meet that penalty."""
+        return False
 
     # These methods describe a finished fit.
 

@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfssa_core._analysis.request import Data, Level, Request, Values
-from rfssa_core._analysis.solver.scheme import Matrices, Scheme, Setting
+from rfssa_core._analysis.solver.matrices import Matrices
+from rfssa_core._analysis.solver.scheme import Scheme
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base.arrays import Floats, Integers
 from rfssa_core._model.network import Network
@@ -30,7 +31,7 @@ _FEWEST_OBSERVATIONS = 10
 
 
 class Axis(NamedTuple):
-    """The scale on which a parameter is searched. Both functions take numbers or arrays."""
+    """The scale on which a parameter is searched. Both functions take numbers, arrays or dual numbers."""
 
     position: Callable[[Any], Any]
     value: Callable[[Any], Any]
@@ -51,10 +52,9 @@ class Parameter(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """The model at one point of a search."""
+    """The model at one point of a search. Where the search needs slopes, some of the values are dual numbers."""
 
     values: Values  # These are all the parameters.
-    setting: Setting  # These are the network's, with the models of c that they give.
     size: int  # This is the size of the rates' bases.
 
 
@@ -88,7 +88,10 @@ class Observation(abc.ABC):
 
     @abc.abstractmethod
     def chain(self, model: Candidate, level: Level) -> Chain:
-        """Return the model as the instrument sees it, in the form that the record reads."""
+        """Return the model as the instrument sees it, in the form that the record reads.
+
+        It must take dual numbers too, by way of ``_numerics.dual`` and ``_numerics.linear_algebra``.
+        """
 
     def slowness(self, model: Candidate) -> float:
         """Return roughly how many times slower the model is than the data. The search rescales its start by this."""
@@ -124,7 +127,7 @@ class Observation(abc.ABC):
 
     def expected_rate(self, model: Candidate, smoothed: Floats) -> Floats:
         """Return the observed events per second, in one column."""
-        matrices = self.scheme.matrices(model.setting, model.size)
+        matrices = self.scheme.matrices(model.values, model.size)
         return smoothed @ matrices.seen.sum(axis=(0, 2))[self.phases(matrices), None]
 
 
@@ -184,7 +187,7 @@ def trace_starts(
 
     Fluctuating rates are drawn independently of that state, so they get half a trace's time to adjust to it.
     """
-    matrices = scheme.matrices(model.setting, model.size)
+    matrices = scheme.matrices(model.values, model.size)
     weights = np.bincount(matrices.state, matrices.stationary() * matrices.one).clip(0)
     for trace in data.traces:
         state = rng.choice(weights.size, p=weights / weights.sum())

@@ -1,18 +1,21 @@
 """Whole counts per frame. For n counts, the chain moves by the coefficient of zⁿ in exp((D₀ + zD₁)Δ)."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from rfssa_core._analysis.compiled import padded
 from rfssa_core._analysis.request import Data, Level, Request
 from rfssa_core._analysis.solver.scheme import Scheme
 from rfssa_core._analysis.traces import Traces
-from rfssa_core._base.arrays import TINY, Floats
+from rfssa_core._base.arrays import TINY, Floats, Numbers
+from rfssa_core._numerics import dual
 
 from .base import Candidate, FrameObservation, TraceStart, Variables
-from .record import CHUNK, Record, Steps, Weights, padded
+from .passes import Steps, Weights
+from .record import CHUNK, Filtered, Record, Weigher
 
 _MOST_COUNTS = 1000  # The work grows as the square of the highest count.
 _FIRST_ROW = np.zeros(CHUNK, dtype=np.int64)
@@ -49,13 +52,13 @@ class CountObservation(FrameObservation):
         return isinstance(data, Traces) and bool(data.frame) and not request.levels
 
     def chain(self, model: Candidate, level: Level) -> CountChain:
-        matrices = self.scheme.matrices(model.setting, model.size)
+        matrices = self.scheme.matrices(model.values, model.size)
         shapes, logs = coefficients(matrices.hidden * self.frame, matrices.seen[0] * self.frame, self._counts.highest)
-        shapes = np.concatenate([shapes, matrices.after(self.frame)[None]])
+        shapes = dual.concatenate([shapes, matrices.after(self.frame)[None]])
         return CountChain(matrices.stationary(), shapes, np.append(logs, 0), matrices.one)
 
     def slowness(self, model: Candidate) -> float:
-        matrices = self.scheme.matrices(model.setting, model.size)
+        matrices = self.scheme.matrices(model.values, model.size)
         return self._counts.mean / (self.frame * matrices.stationary() @ matrices.seen[0] @ matrices.one)
 
     def simulate_trace(self, model: Candidate, start: TraceStart, rng: np.random.Generator) -> Floats:
@@ -88,21 +91,21 @@ class Counts(Record[CountChain]):
     def steps(self, chain: CountChain) -> Steps:
         return Steps(chain.start, np.eye(chain.one.size), chain.shapes, chain.one)
 
-    def weigher(self, chain: CountChain) -> Callable[[int], Weights]:
+    def weigher(self, chain: CountChain) -> Weigher:
         ones = padded(np.ones((1, chain.one.size)))
 
-        def weigh(i: int) -> Weights:
+        def weigh(i: int, room: Numbers) -> Weights:
             kinds = self.kinds[self.parts[i]]
             return Weights(ones, _FIRST_ROW[: kinds.size], chain.logs.take(kinds))
 
         return weigh
 
-    def survivals(self, chain: CountChain, rng: np.random.Generator, every: bool = False) -> Floats:
+    def survivals(self, chain: CountChain, chunks: Iterable[Filtered], rng: np.random.Generator) -> Floats:
         exactly = chain.shapes @ chain.one * np.exp(chain.logs)[:, None]
         more = chain.one - np.cumsum(exactly, axis=0)
         more[-1] = 0  # A missing frame then gets a uniform number.
         found = []
-        for each in self.sample(chain, every):
+        for each in chunks:
             kinds = self.kinds[each.part]
             beyond = more[kinds] + rng.random((kinds.size, 1)) * exactly[kinds]
             found.append(np.sum(each.predicted * beyond, axis=1))
@@ -121,17 +124,16 @@ def coefficients(hidden: Floats, seen: Floats, highest: int) -> tuple[Floats, Fl
 
     They come from a Taylor series for a short time, which is then squared many times.
     """
-    brightest = max(np.abs(seen).sum(axis=1).max(), highest)
-    halvings = math.ceil(math.log2(4 * max(np.abs(hidden).sum(axis=1).max(), brightest, 1)))
-    term = np.zeros((min(highest, _MOST_IN_SHORT_TIME) + 1, *hidden.shape))
-    term[0] = np.eye(len(hidden))
-    total = term.copy()
-    for order in range(1, _TAYLOR_TERMS):
-        with_a_count = term[:-1] @ seen
-        term = term @ hidden
-        term[1:] += with_a_count
-        term /= order * 2.0**halvings
-        total += term
+    brightest = max(np.abs(dual.value_of(seen)).sum(axis=1).max(), highest)
+    halvings = math.ceil(math.log2(4 * max(np.abs(dual.value_of(hidden)).sum(axis=1).max(), brightest, 1)))
+    hidden = hidden / 2.0**halvings
+    seen = seen / 2.0**halvings
+    counts = np.arange(min(highest, _MOST_IN_SHORT_TIME) + 1)
+    has_counts = (counts > 0)[:, None, None]
+    identity = np.where(has_counts, 0, np.eye(len(hidden)))
+    total = identity
+    for order in range(_TAYLOR_TERMS - 1, 0, -1):  # This is Horner's rule.
+        total = identity + (total @ hidden + (total @ seen)[counts - 1] * has_counts) / order
     shapes, logs = _scaled(total, 0.0)
     for halvings_left in reversed(range(halvings)):
         mean = brightest / 2**halvings_left
@@ -141,7 +143,7 @@ def coefficients(hidden: Floats, seen: Floats, highest: int) -> tuple[Floats, Fl
 
 
 def _scaled(matrices: Floats, logs: Floats | float) -> tuple[Floats, Floats]:
-    sizes = np.abs(matrices).max(axis=(1, 2)) + TINY
+    sizes = np.abs(dual.value_of(matrices)).max(axis=(1, 2)) + TINY
     return matrices / sizes[:, None, None], logs + np.log(sizes)
 
 
@@ -165,4 +167,4 @@ def _squared(shapes: Floats, logs: Floats, highest: int) -> tuple[Floats, Floats
         block_shapes, block_logs = _scaled(products.reshape(size, len(n), size).transpose(1, 0, 2), largest)
         new_shapes.append(block_shapes)
         new_logs.append(block_logs)
-    return np.concatenate(new_shapes), np.concatenate(new_logs)
+    return dual.concatenate(new_shapes), np.concatenate(new_logs)

@@ -39,7 +39,7 @@ class DwellObservation(EventObservation):
 
     def has_memory(self) -> bool:
         """Return whether the dwells depend on each other, as they can with constant rates too."""
-        return bool(self.scheme.rates) or not self.scheme.spectrum({}, 1).renews()
+        return bool(self.scheme.rates) or not self.scheme.matrices({}, 1).spectrum().renews()
 
     def simulate(self, model: Candidate, network_at: Callable[[Level], Network], rng: np.random.Generator) -> Data:
         return simulate_dwells(self.series, network_at, self.scheme.observe[0], rng)

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rfssa_core._analysis.solver.chain import Spectrum
+from rfssa_core._analysis.solver.chain import Spectrum, stationary
 from rfssa_core._base import checks
 from rfssa_core._base.arrays import TINY, Booleans, Floats, Integers, Numbers
 from rfssa_core._engine.results import Seed
 from rfssa_core._engine.simulation import events
 from rfssa_core._model.network import Network, structure_of
+from rfssa_core._numerics import linear_algebra
 
 _FRAME_ROUNDING = 1e-3  # A limit that misses a whole frame by less than this share of one is taken to mean it.
 FOREVER = 1e100  # This stands for an infinite time, where infinity itself would give NaN.
@@ -91,16 +92,14 @@ class Instrument:
         rates = spectrum.rates
         identity = np.eye(spectrum.one.size)
         if self.dead_time:  # The enzyme goes on turning over, unseen.
-            from scipy.linalg import expm
-
-            unseen = expm(self.dead_time * (spectrum.leave @ spectrum.enter - np.diag(rates)))
+            generator = spectrum.leave @ spectrum.enter - rates * np.eye(rates.size)
+            unseen = linear_algebra.expm(generator * self.dead_time)
             spectrum = replace(spectrum, enter=spectrum.enter @ unseen)
         # Any number of dwells may go unrecorded before each recorded one.
         inside = integral_between(rates, low, high)
         unrecorded = spectrum.kernel(1 / rates - inside)
-        spectrum = replace(spectrum, enter=np.linalg.solve(identity - unrecorded, spectrum.enter))
-        balance = identity - spectrum.kernel(inside) + np.outer(spectrum.one, spectrum.start)
-        return replace(spectrum, start=np.linalg.solve(balance.T, spectrum.start).astype(float))
+        spectrum = replace(spectrum, enter=linear_algebra.solve(identity - unrecorded, spectrum.enter))
+        return replace(spectrum, start=stationary(spectrum.kernel(inside) - identity, spectrum.one))
 
     def detect(self, network: Network, observe: list[str], t_end: float, seed: Seed) -> tuple[Floats, Integers]:
         """Simulate a network. Return the times of the events that are detected, and which species each made."""

@@ -1,78 +1,30 @@
-"""What all kinds of observation share: the forward algorithm over their traces, a chunk at a time.
-
-``_numerics.forward`` does the arithmetic, and explains phases and modes.
-"""
+"""What all kinds of observation share: their likelihood and its slopes, from passes over a chunk at a time."""
 
 from __future__ import annotations
 
 import abc
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rfssa_core._analysis.compiled import call_compiled
 from rfssa_core._base.arrays import Floats, Integers, Numbers
-from rfssa_core._engine.running import cache
-from rfssa_core._numerics.vectors import aligned
+from rfssa_core._numerics import forward
+
+from .passes import BackwardPass, ForwardPass, Kept, Steps, Weights
 
 Model = TypeVar("Model")
+
+# This is given a chunk's number, and an empty array in which it may put the table of the weights that it returns.
+Weigher = Callable[[int, Numbers], Weights]
 
 CHUNK = 4096  # The weights of this many observations fit in the processor's cache together.
 IN_ORDER = np.arange(CHUNK)  # These are the rows of a chunk in which each observation has weights of its own.
 
-_VECTOR = 8
-_MOST_MODES_IN_A_REGISTER = 4
-
-_SOURCE = """\
-from numba import njit
-
-from rfssa_core._numerics.forward import {name}
-
-
-@njit(cache=True, nogil=True, _nrt=False, no_cfunc_wrapper=True)
-def advance({arguments}):
-    return {name}({arguments})
-"""
-_compiled: dict[tuple[str, np.dtype[Any]], cache.Compiled] = {}
-
-
-def call_compiled(name: str, first: NDArray[Any], *others: object) -> float:
-    """Call a function of ``_numerics.forward`` through the engine's cache. It compiles once per type of ``first``."""
-    key = name, first.dtype
-    if key not in _compiled:
-        arguments = ", ".join(f"x{i}" for i in range(1 + len(others)))
-        _compiled[key] = cache.compiled(_SOURCE.format(name=name, arguments=arguments), (first, *others))
-    return _compiled[key](first, *others)
-
-
-def padded(array: Numbers, rows: int = 1) -> Numbers:
-    """Add zeros, so that the last axis holds whole vectors, and the one before it a multiple of ``rows``."""
-    shape = list(array.shape)
-    shape[-1] += -shape[-1] % _VECTOR
-    if array.ndim > 1:
-        shape[-2] += -shape[-2] % rows
-    result = aligned(np.zeros(shape, array.dtype))
-    result[tuple(map(slice, array.shape))] = array
-    return result
-
-
-class Steps(NamedTuple):
-    """An observation of kind k takes the phase's distribution through ``enter`` · diag(its weights) · ``leaves[k]``."""
-
-    start: Floats
-    enter: Numbers
-    leaves: Numbers
-    one: Floats
-
-
-class Weights(NamedTuple):
-    """Observation i of a chunk has the weights ``table[row[i]]`` × exp(``shift[i]``)."""
-
-    table: Numbers
-    row: Integers
-    shift: Floats
+# The backward pass needs what the forward pass found. This many numbers are kept, and any more are computed twice.
+_MOST_KEPT = 3_600_000
 
 
 class Filtered(NamedTuple):
@@ -80,7 +32,6 @@ class Filtered(NamedTuple):
 
     number: int
     part: slice
-    log_likelihood: float
     predicted: Numbers  # This is the distribution over the modes before each observation.
     weights: Weights
 
@@ -106,20 +57,21 @@ class Record(abc.ABC, Generic[Model]):
         self.first[self.ends[:-1]] = True
         self.kinds = np.zeros(self.count, np.int16) if kinds is None else kinds.astype(np.int16)
         self.parts = [slice(start, min(start + chunk, self.count)) for start in range(0, self.count, chunk)]
+        self._rows = -(-min(chunk, self.count) // 8) * 8  # The longest chunk fills whole vectors.
 
     @abc.abstractmethod
     def steps(self, chain: Model) -> Steps: ...
 
     @abc.abstractmethod
-    def weigher(self, chain: Model) -> Callable[[int], Weights]:
-        """Return a function from a chunk's number to its weights, which its next call may overwrite."""
+    def weigher(self, chain: Model) -> Weigher:
+        """Return a function that gives a chunk's weights, as plain numbers even if the chain's are dual."""
 
     @abc.abstractmethod
-    def survivals(self, chain: Model, rng: np.random.Generator, every: bool = False) -> Floats:
+    def survivals(self, chain: Model, chunks: Iterable[Filtered], rng: np.random.Generator) -> Floats:
         """Return the probability of a greater value than each, given those before it.
 
         They are independent and uniform if the model holds. A value that is known only to an interval is placed in it
-        at random. Unless ``every`` one is wanted, they are those of ``sample``.
+        at random. The chunks come from ``sample``.
         """
 
     def timing_terms(self, chain: Model) -> list[Floats]:
@@ -130,21 +82,72 @@ class Record(abc.ABC, Generic[Model]):
         """Return some ``count`` observations that are typical of the chain, or else these themselves."""
         return self
 
-    def log_likelihood(self, chain: Model) -> float:
-        return sum(each.log_likelihood for each in self._filter(chain, range(len(self.parts)), keep=False))
+    def weight_sums(self, chain: Model, chunk: int, weights: Weights, occupancy: Numbers) -> Numbers | float:
+        """Return the sums over a chunk that ``weight_slopes`` needs. Both serve weights that depend on parameters."""
+        return 0.0
 
-    def sample(self, chain: Model, every: bool = False) -> Iterator[Filtered]:
-        """Yield evenly spread chunks. The one before each is filtered too, to lead up to it."""
-        stride = 1 if every else max(1, round(self.count / self.most_tested))
-        chunks = [i for i in range(len(self.parts)) if i % stride == 0 or (i + 1) % stride == 0]
-        return (each for each in self._filter(chain, chunks) if each.number % stride == 0)
+    def weight_slopes(self, chain: Model, sums: Numbers) -> Floats | float:
+        """Return the slopes of the sum of occupancy × log(weight), over all the observations and modes."""
+        return 0.0
 
-    def log_densities(self, chain: Model) -> Floats:
+    def information(self, chain: Model) -> Floats | None:
+        """Return the curvature of the log-likelihood, if it is known without a pass. The chain holds dual numbers."""
+        return None
+
+    def share(self, stride: int) -> float:
+        """Return the share of the observations that lie in every so many chunks."""
+        return sum(part.stop - part.start for part in self.parts[::stride]) / self.count
+
+    def log_likelihood(self, chain: Model, stride: int = 1) -> float:
+        """Return it. With a ``stride``, only every so many chunks count."""
+        ahead = ForwardPass(self.steps(chain))
+        return self._pass_over(ahead, self.weigher(chain), range(0, len(self.parts), stride))
+
+    def log_likelihood_and_slopes(self, chain: Model, stride: int = 1) -> tuple[float, Floats | float]:
+        """Return it with its slopes, for a chain of dual numbers."""
+        ahead = ForwardPass(self.steps(chain))
+        weigh = self.weigher(chain)
+        chunks = range(0, len(self.parts), stride)
+        per_group = min(max(_MOST_KEPT // (2 * self._rows * ahead.current.size), 1), len(chunks))
+        groups = [chunks[i : i + per_group] for i in range(0, len(chunks), per_group)]
+        starts = [ahead.current.copy()]
+        for group in groups[:-1]:
+            if self._pass_over(ahead, weigh, group) == -math.inf:
+                return -math.inf, 0.0
+            starts.append(ahead.current.copy())
+
+        behind = BackwardPass(ahead)
+        rooms = ahead.room(per_group, 2, self._rows)
+        total = 0.0
+        sums: Numbers | float = 0.0
+        for group, start in zip(reversed(groups), reversed(starts), strict=True):
+            ahead.current[:] = start
+            passed = []
+            for i, room in zip(group, rooms, strict=False):
+                weights = weigh(i, room[0])
+                value, kept = self._run(ahead, i, weights, room[1, : weights.row.size])
+                total += value
+                passed.append((i, weights, kept))
+            if not math.isfinite(total):
+                return -math.inf, 0.0
+            for i, weights, kept in reversed(passed):
+                occupancy = behind.run(weights, self.kinds[self.parts[i]], kept)
+                sums = sums + self.weight_sums(chain, i, weights, occupancy)
+        return total, behind.slopes() + self.weight_slopes(chain, np.asarray(sums))
+
+    def sample(self, chain: Model, count: int | None = None) -> Iterator[Filtered]:
+        """Yield evenly spread chunks, with about ``count`` observations. The default is ``most_tested``."""
+        stride = max(1, round(self.count / (count or self.most_tested)))
+        wanted = range(0, len(self.parts), stride)
+        leading_up = [i - 1 for i in wanted[1:]]  # The chunk before each one tells in which state it starts.
+        return (each for each in self._filter(chain, sorted({*wanted, *leading_up})) if each.number in wanted)
+
+    def log_densities(self, chain: Model, count: int | None = None) -> Floats:
         """Return that of each observation in the sample, given those before it."""
         steps = self.steps(chain)
         exits = steps.leaves @ steps.one
         found = []
-        for each in self.sample(chain):
+        for each in self.sample(chain, count):
             density = np.einsum("ik,ik->i", each.weighed(), exits[self.kinds[each.part]]).real
             found.append(np.log(density) + each.weights.shift)
         return np.concatenate(found)
@@ -163,10 +166,11 @@ class Record(abc.ABC, Generic[Model]):
         work = enter[0].copy()
         later = steps.one.copy()
         weigh = self.weigher(chain)
+        room = ForwardPass(steps).room(self._rows)
         for i in reversed(chunks):
-            weights = weigh(i)
+            weights = weigh(i, room)
             observations = weights.table, weights.row, self.kinds[self.parts[i]], self.first[self.parts[i]]
-            call_compiled("backward", work, later, enter, leaves, steps.one, *observations, phases[i])
+            call_compiled(forward.backward, work, later, enter, leaves, steps.one, *observations, phases[i])
             phases[i] /= phases[i].sum(axis=1, keepdims=True)
         offset = self.parts[chunks[0]].start
         return np.concatenate(list(phases.values()))[low - offset : high - offset]
@@ -179,25 +183,22 @@ class Record(abc.ABC, Generic[Model]):
             phases[kinds == kind] = (weighed[kinds == kind] @ steps.leaves[kind]).real
         return phases
 
-    def _filter(self, chain: Model, chunks: Sequence[int], keep: bool = True) -> Iterator[Filtered]:
-        """Run the forward algorithm over these chunks. Without ``keep``, only the log-likelihoods are filled in."""
-        start, enter, leaves, one = self.steps(chain)
+    def _filter(self, chain: Model, chunks: Sequence[int]) -> Iterator[Filtered]:
+        """Run the forward algorithm over these chunks. Each one's weights are overwritten by the next."""
+        ahead = ForwardPass(self.steps(chain))
         weigh = self.weigher(chain)
-        n_modes = enter.shape[1]
-        fresh = padded(start @ enter)
-        exits = padded(leaves @ one)
-        is_real = fresh.dtype == float
-        # Complex modes may be far more than the phases, so there the two factors stay apart.
-        step = padded(leaves @ enter, rows=4) if is_real else padded(np.concatenate([leaves.mT, enter[None]]))
-        fits_a_register = not keep and is_real and n_modes <= _MOST_MODES_IN_A_REGISTER
-        current = aligned(fresh)
-        work = aligned(fresh)
+        room = ahead.room(self._rows)
         for i in chunks:
-            weights = weigh(i)
-            part = self.parts[i]
-            predicted = np.zeros((weights.row.size if keep else 0, fresh.size), dtype=fresh.dtype)
-            given = fresh, step, exits, weights.table, weights.row, self.kinds[part], self.first[part]
-            value = call_compiled("forward_few", current, *given) if fits_a_register else math.nan
-            if math.isnan(value):
-                value = call_compiled("forward", current, work, *given, predicted)
-            yield Filtered(i, part, value + weights.shift.sum(), predicted[:, :n_modes], weights)
+            weights = weigh(i, room)
+            predicted = np.zeros((weights.row.size, ahead.current.size), ahead.current.dtype)
+            self._run(ahead, i, weights, predicted)
+            yield Filtered(i, self.parts[i], predicted[:, : ahead.n_modes], weights)
+
+    def _pass_over(self, ahead: ForwardPass, weigh: Weigher, chunks: range) -> float:
+        """Return the log-likelihood of these chunks, and keep nothing."""
+        room = ahead.room(self._rows)
+        return sum(self._run(ahead, i, weigh(i, room), room[:0])[0] for i in chunks)
+
+    def _run(self, ahead: ForwardPass, chunk: int, weights: Weights, predicted: Numbers) -> tuple[float, Kept]:
+        part = self.parts[chunk]
+        return ahead.run(weights, self.kinds[part], self.first[part], predicted)

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from rfssa_core._analysis.compiled import call_compiled, padded
 from rfssa_core._analysis.request import Level
 from rfssa_core._analysis.solver.chain import Spectrum
-from rfssa_core._analysis.solver.scheme import Matrices
+from rfssa_core._analysis.solver.matrices import Matrices
 from rfssa_core._base.arrays import TINY, Floats, Integers, Numbers
-from rfssa_core._numerics import quadrature
-from rfssa_core._numerics.vectors import aligned
+from rfssa_core._numerics import dual, forward, quadrature
 
 from .base import Candidate, Observation, Variables
 from .instrument import FOREVER, Instrument, integral_between
-from .record import CHUNK, IN_ORDER, Record, Steps, Weights, call_compiled, padded
+from .passes import Steps, Weights
+from .record import CHUNK, IN_ORDER, Filtered, Record, Weigher
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 _NO_WIDTHS = np.zeros(CHUNK)
 
@@ -87,36 +91,87 @@ class Series(Record[Spectrum]):
         leaves = chain.leave[None] if chain.leaves is None else chain.leaves
         return Steps(chain.start, chain.enter, leaves, chain.one)
 
-    def weigher(self, chain: Spectrum) -> Callable[[int], Weights]:
-        slowest = chain.rates.real.min()  # This is taken out of every mode, so that a long dwell does not underflow.
-        exponents = padded(slowest - chain.rates)
-        buffer = aligned(np.empty((max(chunk.low.size for chunk in self._chunks), exponents.size)))
+    def weigher(self, chain: Spectrum) -> Weigher:
+        rates = dual.value_of(chain.rates)
+        slowest = rates.real.min()  # This is taken out of every mode, so that a long dwell does not underflow.
+        exponents = padded(slowest - rates)
 
-        def weigh(i: int) -> Weights:
+        def weigh(i: int, room: Numbers) -> Weights:
             chunk = self._chunks[i]
             if exponents.dtype == float:
-                table = buffer[: chunk.low.size]
-                call_compiled("exponentials", chunk.low, exponents, table)
+                table = room[: chunk.low.size]
+                call_compiled(forward.exponentials, chunk.low, exponents, table)
             else:
                 table = np.exp(np.outer(chunk.low, exponents))
             if chunk.has_widths:
                 wide = chunk.width > 0
-                widths, which = np.unique(chunk.width[wide], return_inverse=True)
-                integrals = integral_between(slowest - exponents, 0, widths[:, None])
-                table[wide] = table[wide] * integrals[which]
+                table[wide] = table[wide] * _by_width(integral_between, slowest - exponents, chunk.width[wide])
             return Weights(table, chunk.row, -slowest * chunk.lows)
 
         return weigh
 
-    def log_likelihood(self, chain: Spectrum) -> float:
+    def weight_sums(self, chain: Spectrum, chunk: int, weights: Weights, occupancy: Numbers) -> Numbers:
+        """Return the time that was spent in each mode. The logarithm of a weight falls by that times the rate."""
+        dwells = self._chunks[chunk]
+        rates = dual.value_of(chain.rates)
+        times = (dwells.lows @ occupancy)[: rates.size]
+        if dwells.has_widths:
+            wide = dwells.width > 0
+            by_row = self._rows_of_dwells[chunk] @ occupancy
+            times += (by_row[wide, : rates.size] * _by_width(_mean_between, rates, dwells.width[wide])).sum(axis=0)
+        return times
+
+    def weight_slopes(self, chain: Spectrum, sums: Numbers) -> Floats | float:
+        return dual.slopes_through(chain.rates, -sums)
+
+    @cached_property
+    def _rows_of_dwells(self) -> list[sparse.csc_array]:
+        """For each chunk, a matrix that adds up its dwells by their row."""
+        from scipy import sparse
+
+        matrices = []
+        for chunk in self._chunks:
+            count = chunk.row.size
+            matrices.append(sparse.csc_array((np.ones(count), chunk.row, np.arange(count + 1))))
+        return matrices
+
+    # Where the dwells are independent, their histogram is enough.
+
+    def log_likelihood(self, chain: Spectrum, stride: int = 1) -> float:
         if chain.leaves is not None or not chain.renews():
-            return super().log_likelihood(chain)
-        # The dwells are independent, so their histogram is enough.
-        low, width, weight = self._histogram
-        slowest = chain.rates.real.min()
-        weights = np.exp(np.outer(low, slowest - chain.rates))
-        weights[width > 0] *= integral_between(chain.rates, 0, width[width > 0, None])
-        return float(weight @ (np.log((weights @ chain.amplitudes()).real) - slowest * low))
+            return super().log_likelihood(chain, stride)
+        value, _, _ = self._over_histogram(chain.rates, chain.amplitudes())
+        return value * self.share(stride)
+
+    def log_likelihood_and_slopes(self, chain: Spectrum, stride: int = 1) -> tuple[float, Floats | float]:
+        if chain.leaves is not None or not chain.renews():
+            return super().log_likelihood_and_slopes(chain, stride)
+        rates = dual.value_of(chain.rates)
+        amplitudes = chain.amplitudes()
+        value, terms, densities = self._over_histogram(rates, dual.value_of(amplitudes))
+        low, width, count = self._histogram
+        shares = count / densities
+        times = (shares * low) @ terms
+        if self._wide.size:
+            times += shares[self._wide] @ (terms[self._wide] * _by_width(_mean_between, rates, width[self._wide]))
+        slopes = dual.slopes_through(amplitudes, shares @ terms)
+        slopes += self.weight_slopes(chain, times * dual.value_of(amplitudes))
+        return value * self.share(stride), slopes * self.share(stride)
+
+    def _over_histogram(self, rates: Numbers, amplitudes: Numbers) -> tuple[float, Numbers, Floats]:
+        """Return the log-likelihood, each mode's term in each row, and the densities that the terms add up to."""
+        low, width, count = self._histogram
+        slowest = rates.real.min()
+        terms = np.exp((slowest - rates)[:, None] * low).T
+        if self._wide.size:
+            terms[self._wide] *= _by_width(integral_between, rates, width[self._wide])
+        densities = (terms @ amplitudes).real
+        return float(count @ (np.log(densities) - slowest * low)), terms, densities
+
+    @cached_property
+    def _wide(self) -> Integers:
+        """The rows of the histogram that are known only to an interval."""
+        return np.flatnonzero(self._histogram.width)
 
     @cached_property
     def _histogram(self) -> _Histogram:
@@ -126,12 +181,17 @@ class Series(Record[Spectrum]):
         times, weights = quadrature.two_per_bin(low[binned], np.floor(_BINS_PER_E * np.log(low[binned] + TINY)))
         return _Histogram(np.append(pairs.real, times), np.append(pairs.imag, 0 * times), np.append(count, weights))
 
-    def survivals(self, chain: Spectrum, rng: np.random.Generator, every: bool = False) -> Floats:
+    def survivals(self, chain: Spectrum, chunks: Iterable[Filtered], rng: np.random.Generator) -> Floats:
         exits = chain.leave @ chain.one
         _, longest = self.instrument.window
         found = []
-        for each in self.sample(chain, every):
+        for each in chunks:
             chunk = self._chunks[each.number]
+            if (
+                not chunk.has_widths and longest > FOREVER
+            ):  # The weights then hold all the exponentials that are needed.
+                found.append((each.weighed() @ (exits / chain.rates)).real * np.exp(each.weights.shift))
+                continue
             ends = np.minimum([chunk.low, chunk.low + chunk.width], min(longest, FOREVER))[..., None]
             beyond_low, beyond_high = integral_between(chain.rates, ends, longest)
             upper = (each.predicted * beyond_low[chunk.row]) @ exits
@@ -169,6 +229,21 @@ class Series(Record[Spectrum]):
         return grid, integral_between(chain.rates, low, grid[:, None]).T * (chain.leave @ chain.one)[:, None]
 
 
+def _mean_between(rates: Numbers, low: float, high: Floats) -> Numbers:
+    """Return the mean of t under exp(−rate·t), between ``low`` and ``high``."""
+    width = np.minimum(high - low, FOREVER)
+    x = rates * width
+    with np.errstate(all="ignore"):
+        mean = 1 / rates + width * np.exp(-x) / np.expm1(-x)
+    return low + np.where(np.abs(x) < 1e-4, width * (0.5 - x / 12), mean)  # The two terms cancel for a small x.
+
+
+def _by_width(function: Callable[[Numbers, float, Floats], Numbers], rates: Numbers, widths: Floats) -> Numbers:
+    """Return a function of each mode between 0 and each width, [width, mode]. Few of the widths differ."""
+    different, which = np.unique(widths, return_inverse=True)
+    return function(rates, 0, different[:, None])[which]
+
+
 def _as_pairs(low: Floats, width: Floats) -> Numbers:
     """Pack two arrays as complex numbers, whose different values NumPy finds much faster than different rows."""
     return np.column_stack([low, width]).view(complex).ravel()
@@ -192,7 +267,7 @@ class EventObservation(Observation):
     def spectrum(self, model: Candidate, level: Level) -> Spectrum:
         """Return the chain as a perfect instrument would see it."""
         at_level = {self.substrate: level} if self.substrate and level else {}
-        return self.scheme.spectrum({**model.setting, **at_level}, model.size)
+        return self.scheme.matrices(model.values | at_level, model.size).spectrum()
 
     def chain(self, model: Candidate, level: Level) -> Spectrum:
         return self.instrument.observe(self.spectrum(model, level))

@@ -7,25 +7,27 @@ in units of its own spread, about its median.
 import itertools
 import math
 import re
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from rfssa_core._analysis.compiled import call_compiled, padded
 from rfssa_core._analysis.request import Data, Level, Request
 from rfssa_core._analysis.solver.scheme import Scheme
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base.arrays import Floats, Integers, Numbers
 from rfssa_core._engine.ensembles import simulate
+from rfssa_core._numerics import dual, forward, gradients
 
 from .base import LOG_AXIS, Axis, Candidate, FrameObservation, Parameter, TraceStart, Variables
-from .record import CHUNK, IN_ORDER, Record, Steps, Weights, call_compiled, padded
+from .first_guess import Guess, guess_levels, quantiles
+from .passes import Steps, Weights
+from .record import IN_ORDER, Filtered, Record, Weigher
 
 _OUTLIERS = "signal.wild"  # This parameter is the share of outliers.
 _OUTLIER_LIMITS = (1e-7, 0.3)
 _MANY_OUTLIERS = 0.1
-_OUTLIER_DISTANCE = 5  # For the first guess, an outlier lies this many deviations from every level.
 
 _SEARCH_RANGE = 5  # A level's parameter may move this far from its first guess, on its axis.
 _CORRELATION_AXIS = Axis(np.arctanh, np.tanh, "between −1 and 1")
@@ -35,9 +37,9 @@ _CORRELATION_AXIS = Axis(np.arctanh, np.tanh, "between −1 and 1")
 _FEWEST_FRAMES_PER_STAY = 4
 _NEGLIGIBLE_SWITCHES = 0.02
 
-_MEDIAN_FRAMES = 5  # A running median of this length hides the outliers from the first guess.
-_MOST_CLUSTERED = 20_000
-_SD_PER_MAD = 1.48  # This is the ratio of a Gaussian's standard deviation to its median absolute deviation.
+# If the levels lie this many deviations apart, and outliers are this rare, the frames as good as show the states.
+_CLEAR_SEPARATION = 4
+_FEW_OUTLIERS = 0.01
 
 # The timing is tested for at most so many levels, each of which is entered at least this often.
 _MOST_LEVELS_TIMED = 3
@@ -51,8 +53,12 @@ class Emissions(NamedTuple):
     steps: Steps
     level: Integers  # This is the level of each phase.
     means: Floats  # This is [level, channel].
-    roots: Floats  # These are the Cholesky factors of the levels' covariances.
+    covariances: Floats  # This is [level, channel, channel].
     outlier_share: float
+
+    def roots(self) -> Floats:
+        """Return the Cholesky factors of the covariances."""
+        return np.linalg.cholesky(dual.value_of(self.covariances))
 
 
 class SignalObservation(FrameObservation):
@@ -62,7 +68,7 @@ class SignalObservation(FrameObservation):
         self._level_of_state = _level_of_each_state(scheme, self._levels)
         self._signal = Signal(self.data.traces, len(self._levels))
         self.records = {None: self._signal}
-        guess = self._signal.guess()
+        guess = guess_levels(self._signal.recorded(), len(self._levels))
         self._switches_per_frame = guess.switches_per_frame
         self.parameters = self._own_parameters(guess)
 
@@ -75,24 +81,22 @@ class SignalObservation(FrameObservation):
         return bool(re.match(r"level\d+\.(mean|correlation)", parameter))
 
     def chain(self, model: Candidate, level: Level) -> Emissions:
-        matrices = self.scheme.matrices(model.setting, model.size)
+        matrices = self.scheme.matrices(model.values, model.size)
         steps = Steps(matrices.stationary(), matrices.after(self.frame), np.eye(matrices.one.size)[None], matrices.one)
         signal = self._signal
-        n_channels = signal.n_channels
-        means = np.empty((signal.n_levels, n_channels))
-        deviations = np.empty_like(means)
-        correlations = np.tile(np.eye(n_channels), (signal.n_levels, 1, 1))
-        for k in range(signal.n_levels):
-            for c in range(n_channels):
-                means[k, c] = model.values[self._name(k, "mean", c)]
-                deviations[k, c] = model.values[self._name(k, "sd", c)]
-            for c, d in itertools.combinations(range(n_channels), 2):
-                correlations[k, c, d] = correlations[k, d, c] = model.values[self._name(k, "correlation", c, d)]
+        shape = signal.n_levels, signal.n_channels
+        each_channel = list(np.ndindex(shape))
+        means = dual.stack([model.values[self._name(k, "mean", c)] for k, c in each_channel]).reshape(*shape)
+        deviations = dual.stack([model.values[self._name(k, "sd", c)] for k, c in each_channel]).reshape(*shape)
+        deviations = deviations / signal.spread
+        correlations = []
+        for k, c, d in np.ndindex(*shape, signal.n_channels):
+            correlations.append(1.0 if c == d else model.values[self._name(k, "correlation", *sorted((c, d)))])
         return Emissions(
             steps=steps,
             level=self._level_of_state[matrices.state],
             means=(means - signal.centre) / signal.spread,
-            roots=(deviations / signal.spread)[:, :, None] * np.linalg.cholesky(correlations),
+            covariances=deviations[:, :, None] * deviations[:, None, :] * dual.stack(correlations).reshape(*shape, -1),
             outlier_share=model.values[_OUTLIERS],
         )
 
@@ -141,29 +145,32 @@ class SignalObservation(FrameObservation):
         suffix = "".join(f"_{channel}" for channel in channels) if self._signal.n_channels > 1 else ""
         return f"level{level}.{what}{suffix}"
 
-    def _own_parameters(self, guess: "_Guess") -> dict[str, Parameter]:
+    def _own_parameters(self, guess: Guess) -> dict[str, Parameter]:
         def around(start: float, axis: Axis, unit: str = "") -> Parameter:
             position = axis.position(start)
             return Parameter(float(start), (position - _SEARCH_RANGE, position + _SEARCH_RANGE), axis, unit)
 
         channels = range(self._signal.n_channels)
         units = [f"of channel {name}" for name in self.data.channels]
+        means = self._signal.centre + self._signal.spread * guess.means
+        deviations = self._signal.spread * guess.deviations
         parameters = {}
         for k in range(len(self._levels)):
             for c in channels:
                 axis = _linear_axis(self._signal.centre[c], self._signal.spread[c])
-                parameters[self._name(k, "mean", c)] = around(guess.means[k, c], axis, units[c])
+                parameters[self._name(k, "mean", c)] = around(means[k, c], axis, units[c])
             for c in channels:
-                parameters[self._name(k, "sd", c)] = around(guess.deviations[k, c], LOG_AXIS, units[c])
+                parameters[self._name(k, "sd", c)] = around(deviations[k, c], LOG_AXIS, units[c])
             for c, d in itertools.combinations(channels, 2):
                 parameters[self._name(k, "correlation", c, d)] = around(0.0, _CORRELATION_AXIS)
         fewest, most = np.log(_OUTLIER_LIMITS)
-        parameters[_OUTLIERS] = Parameter(guess.outlier_share, (fewest, most), may_vanish=True)
+        outlier_share = min(guess.outlier_share, _MANY_OUTLIERS)
+        parameters[_OUTLIERS] = Parameter(outlier_share, (fewest, most), may_vanish=True)
         return parameters
 
     def _switches_and_occupancy(self, model: Candidate) -> tuple[Floats, Floats]:
         """Return, for each state, the switches of level per frame that start from it, and its share of the time."""
-        matrices = self.scheme.matrices(model.setting, model.size)
+        matrices = self.scheme.matrices(model.values, model.size)
         level = self._level_of_state[matrices.state]
         stationary = matrices.stationary()
         between_levels = np.where(level[:, None] != level, matrices.hidden, 0)
@@ -194,13 +201,6 @@ def _level_of_each_state(scheme: Scheme, levels: list[list[str]]) -> Integers:
     return is_member.argmax(axis=1)
 
 
-class _Guess(NamedTuple):
-    means: Floats  # This and the next are [level, channel], in the signal's own units.
-    deviations: Floats
-    outlier_share: float
-    switches_per_frame: float
-
-
 class Signal(Record[Emissions]):
     """The frames of a signal. ``x`` is [frame, channel], less ``centre`` and over ``spread``."""
 
@@ -213,7 +213,9 @@ class Signal(Record[Emissions]):
         self.n_levels = n_levels
         self.n_channels = raw.shape[1]
         self._missing = np.isnan(raw[:, 0])
-        low, self.centre, high = np.quantile(raw[~self._missing], [0.05, 0.5, 0.95], axis=0)
+        self._has_gaps = bool(self._missing.any())
+        in_order = np.sort(raw.T)[:, : self.count - np.count_nonzero(self._missing)]  # NaN is sorted last.
+        low, self.centre, high = quantiles(in_order, [0.05, 0.5, 0.95])
         if not np.all(high > low):
             raise ValueError("a channel of the signal hardly varies, so it has no noise to fit; choose another column")
         self.spread = high - low
@@ -223,62 +225,92 @@ class Signal(Record[Emissions]):
         self._columns = padded(np.vstack([self.x.T, self._outlier_density]))
         self._log_scale = np.where(self._missing, 0, -np.log(self.spread).sum())
 
-    def guess(self) -> _Guess:
-        """Estimate the levels roughly, by clustering."""
-        from scipy import stats
-
-        x = self.x[~self._missing]
-        labels = _cluster(x, self.n_levels)
-        means = np.empty((self.n_levels, self.n_channels))
-        deviations = np.empty_like(means)
-        distances = np.zeros((self.n_levels, len(x)))
-        for k, c in itertools.product(range(self.n_levels), range(self.n_channels)):
-            members = x[labels == k, c] if np.any(labels == k) else x[:, c]
-            means[k, c] = np.median(members)
-            deviations[k, c] = max(_SD_PER_MAD * stats.median_abs_deviation(members), 0.01)
-            distances[k] = np.maximum(distances[k], np.abs(x[:, c] - means[k, c]) / deviations[k, c])
-        outliers = 1 + np.sum(distances.min(axis=0) > _OUTLIER_DISTANCE)
-        return _Guess(
-            means=self.centre + self.spread * means,
-            deviations=self.spread * deviations,
-            outlier_share=min(float(outliers) / len(x), _MANY_OUTLIERS),
-            switches_per_frame=float(np.mean(np.diff(labels) != 0)),
-        )
+    def recorded(self) -> Floats:
+        """Return ``x`` without the missing frames."""
+        return self.x[~self._missing] if self._has_gaps else self.x
 
     def draw(self, chain: Emissions, levels: Integers, rng: np.random.Generator) -> Floats:
         """Draw a signal for frames at these levels."""
         shape = len(levels), self.n_channels
-        x = chain.means[levels] + np.einsum("icd,id->ic", chain.roots[levels], rng.normal(size=shape))
+        x = chain.means[levels] + np.einsum("icd,id->ic", chain.roots()[levels], rng.normal(size=shape))
         is_outlier = rng.random((len(levels), 1)) < chain.outlier_share
         return self.centre + self.spread * np.where(is_outlier, rng.standard_cauchy(shape), x)
 
     def steps(self, chain: Emissions) -> Steps:
         return chain.steps
 
-    def weigher(self, chain: Emissions) -> Callable[[int], Weights]:
+    def weigher(self, chain: Emissions) -> Weigher:
         # This table has the layout that ``forward.gaussians`` describes.
-        slopes = np.linalg.inv(chain.roots)
-        peaks = np.log((1 - chain.outlier_share) * np.linalg.det(slopes)) - self.n_channels / 2 * math.log(2 * math.pi)
-        offsets = -slopes @ chain.means[:, :, None]
+        outlier_share = float(dual.value_of(chain.outlier_share))
+        slopes = np.linalg.inv(chain.roots())
+        peaks = np.log((1 - outlier_share) * np.linalg.det(slopes)) - self.n_channels / 2 * math.log(2 * math.pi)
+        offsets = -slopes @ dual.value_of(chain.means)[:, :, None]
         table = np.column_stack([peaks, np.concatenate([offsets, slopes], axis=2).reshape(self.n_levels, -1)])
-        has_gaps = self._missing.any()
-        buffer = padded(np.zeros((min(CHUNK, self.count), chain.level.size)), rows=8)
         work = np.empty(8 * self.n_levels)
 
-        def weigh(i: int) -> Weights:
+        def weigh(i: int, room: Numbers) -> Weights:
             part = self.parts[i]
-            with_padding = buffer[: self._columns.shape[1] - part.start]
-            call_compiled(
-                "gaussians", self._columns, part.start, table, chain.outlier_share, chain.level, work, with_padding
-            )
-            densities = buffer[: part.stop - part.start]
-            if has_gaps:
+            out = room[: self._columns.shape[1] - part.start]
+            call_compiled(forward.gaussians, self._columns, part.start, table, outlier_share, chain.level, work, out)
+            densities = room[: part.stop - part.start]
+            if self._has_gaps:
                 densities[self._missing[part]] = 1
             return Weights(densities, IN_ORDER[: len(densities)], self._log_scale[part])
 
         return weigh
 
-    def survivals(self, chain: Emissions, rng: np.random.Generator, every: bool = False) -> Floats:
+    def weight_sums(self, chain: Emissions, chunk: int, weights: Weights, occupancy: Numbers) -> Floats:
+        """Return the sums of ``gradients.gaussian_moments`` in a row, and after them the number of outliers."""
+        part = self.parts[chunk]
+        if self._has_gaps:
+            occupancy[self._missing[part]] = 0
+        share = float(dual.value_of(chain.outlier_share))
+        sums = np.empty((self.n_channels + 1) ** 2 * occupancy.shape[1] + 1)
+        given = self._columns, part.start, share, weights.table, occupancy, sums
+        sums[-1] = call_compiled(gradients.gaussian_moments, *given)
+        return sums
+
+    def weight_slopes(self, chain: Emissions, sums: Numbers) -> Floats | float:
+        by_phase = sums[:-1].reshape(self.n_channels + 1, self.n_channels + 1, -1)[:, :, : chain.level.size]
+        moments = (by_phase @ np.eye(self.n_levels)[chain.level]).transpose(2, 0, 1)
+        frames = moments[:, :1, :1]
+        means = dual.value_of(chain.means)[:, :, None]
+        covariances = dual.value_of(chain.covariances)
+        precisions = np.linalg.inv(covariances)
+        residuals = moments[:, 1:, :1] - frames * means
+        scatter = moments[:, 1:, 1:] - moments[:, 1:, :1] * means.mT - means * residuals.mT
+        share = dual.value_of(chain.outlier_share)
+        by_share = sums[-1:] / (share or 1) - frames.sum() / (1 - share)
+
+        slopes = dual.slopes_through(chain.means, precisions @ residuals)
+        slopes += dual.slopes_through(chain.covariances, precisions @ (scatter - frames * covariances) @ precisions / 2)
+        return slopes + dual.slopes_through(chain.outlier_share, by_share)
+
+    def information(self, chain: Emissions) -> Floats | None:
+        """Return Fisher's information as it would be if the states were seen, provided that they all but are."""
+        if chain.level.size > self.n_levels or self._missing.mean() > _FEW_OUTLIERS:
+            return None
+        whitening = np.linalg.inv(chain.roots())
+        means = dual.value_of(chain.means)
+        distances = np.linalg.norm(whitening @ (means.T - means[:, :, None]), axis=1)
+        if np.count_nonzero(distances < _CLEAR_SEPARATION) > self.n_levels or chain.outlier_share > _FEW_OUTLIERS:
+            return None
+        if dual.value_of(chain.steps.enter).diagonal().min() < 1 - 1 / _FEWEST_FRAMES_PER_STAY:
+            return None
+
+        # The information is the sum of the squares of these terms' slopes.
+        frames = self.count * dual.value_of(chain.steps.start).clip(0)
+        whitening_of_frames = np.sqrt(frames[chain.level.argsort(), None, None]) * whitening
+        terms = [
+            2 * np.sqrt(frames[:, None] * chain.steps.enter),
+            whitening_of_frames @ chain.means[:, :, None],
+            whitening_of_frames @ chain.covariances @ whitening.mT / math.sqrt(2),
+            2 * np.sqrt(self.count * chain.outlier_share),
+        ]
+        slopes = np.hstack([term.ravel().slopes for term in terms if isinstance(term, dual.Dual)])
+        return slopes @ slopes.T
+
+    def survivals(self, chain: Emissions, chunks: Iterable[Filtered], rng: np.random.Generator) -> Floats:
         """Return them along the line from the first level to the last.
 
         Each frame is drawn to be an outlier with its posterior probability, and then gets a uniform number.
@@ -288,9 +320,9 @@ class Signal(Record[Emissions]):
         line = chain.means[-1] - chain.means[0] if self.n_levels > 1 else np.ones(self.n_channels)
         line *= np.sign(line[0])
         means = chain.means @ line
-        deviations = np.linalg.norm(line @ chain.roots, axis=1)
+        deviations = np.linalg.norm(line @ chain.roots(), axis=1)
         found = []
-        for each in self.sample(chain, every):
+        for each in chunks:
             for_outlier, uniform = rng.random((2, len(each.predicted)))
             greater_by_level = ndtr((means - (self.x[each.part] @ line)[:, None]) / deviations)
             greater = np.sum(self._by_level(chain, each.predicted) * greater_by_level, axis=1)
@@ -328,25 +360,3 @@ class Signal(Record[Emissions]):
 
     def _by_level(self, chain: Emissions, phases: Numbers) -> Floats:
         return phases.real * chain.steps.one @ np.eye(self.n_levels)[chain.level]
-
-
-def _cluster(x: Floats, n_levels: int) -> Integers:
-    """Label each frame by k-means, with the levels in the order of their first channel."""
-    from scipy import cluster, ndimage
-
-    smooth = ndimage.median_filter(x, (_MEDIAN_FRAMES, 1))
-    smooth = smooth.clip(*np.quantile(smooth, [0.002, 0.998], axis=0))
-    sample = smooth[:: len(x) // _MOST_CLUSTERED + 1]
-    _, axes = np.linalg.eigh(np.atleast_2d(np.cov(sample.T)))
-    along_main_axis = (sample - sample.mean(axis=0)) @ axes[:, -1]
-    shares = (np.arange(n_levels) + 0.5) / n_levels
-    # One try starts at even quantiles, and the other at even distances, which finds a rare level.
-    tries = []
-    for positions in (np.quantile(along_main_axis, shares), along_main_axis.min() + shares * np.ptp(along_main_axis)):
-        seeds = sample[np.abs(along_main_axis[:, None] - positions).argmin(axis=0)]
-        with warnings.catch_warnings(action="ignore"):  # A cluster may be empty.
-            centres, _ = cluster.vq.kmeans2(sample, seeds, 30, minit="matrix")
-        tries.append(centres)
-    best = min(tries, key=lambda centres: np.square(cluster.vq.vq(sample, centres)[1]).sum())
-    labels, _ = cluster.vq.vq(smooth, best[np.argsort(best[:, 0])])
-    return labels

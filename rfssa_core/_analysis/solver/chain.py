@@ -6,18 +6,21 @@ every phase is kept as ``one``.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from rfssa_core._base.arrays import Floats, Numbers
 from rfssa_core._model.enzyme import Binding
+from rfssa_core._numerics import dual, linear_algebra
+from rfssa_core._numerics.linear_algebra import Eigensystem
 
-_WORST_CONDITION = 1e6  # A change of basis may lose this factor in accuracy.
+# A change of basis may lose the last of these factors in accuracy. Slopes lose more, so they try the first before it.
+_CONDITIONS = (1e4, 1e6)
+_WORST_CONDITION = _CONDITIONS[-1]
 
 # Equal eigenvalues are parted by a share of their size, at so many points around a circle.
 # The first of these pairs that works is used.
-_PARTINGS = ((1e-4, 4), (1e-3, 6), (0.01, 10), (0.04, 16), (0.15, 28), (0.4, 48))
+_PARTINGS = ((1e-4, 4), (1e-3, 6), (0.01, 10), (0.04, 16), (0.15, 28), (0.4, 48), (0.6, 96), (0.75, 160))
 
 
 @dataclass(frozen=True)
@@ -80,35 +83,45 @@ class Spectrum:
 
     def renews(self) -> bool:
         """Return whether every turnover leaves the same distribution of the phase, so that dwells are independent."""
-        remembered = self.leave - np.outer(self.leave @ self.one, self.start)
-        return bool(np.all(np.abs(remembered) <= 1e-11 * np.abs(self.leave).max(axis=1, keepdims=True)))
+        if self.one.size == 1:
+            return True
+        leave, one, start = map(dual.value_of, (self.leave, self.one, self.start))
+        remembered = leave - (leave @ one)[:, None] * start
+        return bool((np.abs(remembered) <= 1e-11 * np.abs(leave).max(axis=1, keepdims=True)).all())
 
     def amplitudes(self) -> Numbers:
         """Return the amplitudes of the exponentials in the stationary density."""
         return (self.start @ self.enter) * (self.leave @ self.one)
 
 
-class _Eigensystem(NamedTuple):
-    values: Numbers
-    vectors: Numbers
-    inverse: Numbers
+class TooManyEqualStepsError(ValueError):
+    """A generator is too far from having a full set of eigenvectors to be written as a spectrum."""
 
 
-def decompose(start: Floats, enter: Floats, generator: Floats, leave: Floats, one: Floats) -> Spectrum:
-    """Return the spectrum of ``enter`` · exp(``generator`` τ) · ``leave``."""
-    scale = _symmetrising_scale(generator)
+def stationary(generator: Floats, one: Floats) -> Floats:
+    """Return the distribution that a generator leaves alone. Its entries should be of order 1."""
+    plain_one = dual.value_of(one)
+    distribution = linear_algebra.solve(plain_one[:, None] * plain_one - generator.mT, plain_one)
+    return distribution / (distribution @ one)
+
+
+def eigensystems(generator: Floats) -> list[Eigensystem]:
+    """Return eigensystems whose exponentials have exp(``generator`` τ) as their mean. Usually there is just one."""
+    return [linear_algebra.following(system, generator) for system in _eigensystems(generator)]
+
+
+def _eigensystems(generator: Floats) -> list[Eigensystem]:
+    matrix = dual.value_of(generator)
+    scale = _symmetrising_scale(matrix)
     if scale is not None:  # The symmetric solver is quicker, and never fails.
-        values, axes = np.linalg.eigh(generator * scale[:, None] / scale)
-        return Spectrum(start, enter / scale @ axes, -values, axes.T * scale @ leave, one)
-    system = _diagonalised(generator)
-    systems = [system] if system else _around_a_circle(generator)
-    return Spectrum(
-        start=start,
-        enter=np.hstack([enter @ each.vectors for each in systems]) / len(systems),
-        rates=-np.concatenate([each.values for each in systems]),
-        leave=np.vstack([each.inverse @ leave for each in systems]),
-        one=one,
-    )
+        values, axes = np.linalg.eigh(matrix * (scale[:, None] / scale))
+        return [Eigensystem(values, axes / scale[:, None], axes.T * scale)]
+    for condition in _CONDITIONS if dual.is_dual(generator) else _CONDITIONS[-1:]:
+        system = _diagonalised(matrix, condition)
+        systems = [system] if system else _around_a_circle(matrix, condition)
+        if systems:
+            return systems
+    raise TooManyEqualStepsError("the scheme has too many steps in a row at nearly one rate for an accurate solution")
 
 
 def _symmetrising_scale(matrix: Floats) -> Floats | None:
@@ -117,6 +130,8 @@ def _symmetrising_scale(matrix: Floats) -> Floats | None:
     scale = np.ones(len(matrix))
     if np.abs(matrix - matrix.T).max() <= rounding:
         return scale
+    if ((matrix > _WORST_CONDITION * rounding) & (matrix.T == 0)).any():  # Some step goes one way only.
+        return None
     # Spread out from state 0 by detailed balance, each time along the strongest link from a state that is known.
     linked = (matrix > rounding) & (rounding < matrix.T)
     known = np.arange(len(matrix)) == 0
@@ -131,7 +146,7 @@ def _symmetrising_scale(matrix: Floats) -> Floats | None:
     return None
 
 
-def _diagonalised(matrix: Numbers) -> _Eigensystem | None:
+def _diagonalised(matrix: Numbers, condition: float) -> Eigensystem | None:
     """Return None if the matrix has too few eigenvectors for an accurate result."""
     values, vectors = np.linalg.eig(matrix)
     if np.isrealobj(matrix) and not values.imag.any():
@@ -141,16 +156,17 @@ def _diagonalised(matrix: Numbers) -> _Eigensystem | None:
         inverse = np.linalg.inv(vectors)
     except np.linalg.LinAlgError:
         return None
-    if not np.abs(inverse).max() < _WORST_CONDITION:
+    if not np.abs(inverse).max() < condition:
         return None
-    return _Eigensystem(values, vectors, inverse)
+    return Eigensystem(values, vectors, inverse)
 
 
-def _around_a_circle(matrix: Floats) -> list[_Eigensystem]:
+def _around_a_circle(matrix: Floats, condition: float) -> list[Eigensystem]:
     """Return eigensystems whose mean stands for a matrix with too few eigenvectors, as equal rates in a row give.
 
     exp((matrix + zP)τ) is analytic in z, so its mean around the unit circle is its value at 0. P parts the eigenvalues
-    by a share r of their decay, and n points leave an error of about (r·rate·τ)ⁿ/n!.
+    by a share r of their decay, and n points leave an error of about (r·rate·τ)ⁿ/n!. If no parting is enough, the
+    list is empty.
     """
     from scipy.linalg import schur
 
@@ -163,13 +179,13 @@ def _around_a_circle(matrix: Floats) -> list[_Eigensystem]:
         parting = np.diag(np.where(cluster_size > 1, share * values.real * np.exp(2j * np.pi * turn), 0))
         systems = []
         for z in np.exp(2j * np.pi * (np.arange(points) + 0.5) / points):
-            system = _diagonalised(triangle + z * parting)
+            system = _diagonalised(triangle + z * parting, condition)
             if system is None:
                 break
-            systems.append(_Eigensystem(system.values, basis @ system.vectors, system.inverse @ basis.conj().T))
+            systems.append(Eigensystem(system.values, basis @ system.vectors, system.inverse @ basis.conj().T))
         if len(systems) == points:
             return systems
-    raise ValueError("the scheme has too many steps in a row at nearly one rate for an accurate solution")
+    return []
 
 
 def least_unbinding(binding: Binding, slowest: float) -> float:
@@ -183,10 +199,11 @@ def of_mixture(c: Floats, weights: Floats, binding: Binding) -> Spectrum:
     leave = c
     if binding.on is not None:  # Each value of c gives two exponentials, in a form that does not cancel.
         on = binding.on
-        off = least_unbinding(binding, c.max())
+        off = least_unbinding(binding, dual.value_of(c).max())
         gap = np.sqrt((on - c) ** 2 + off * (off + 2 * (on + c)))
         fast = (on + off + c + gap) / 2
-        rates = np.concatenate([on * c / fast, fast])
-        leave = np.concatenate([on * c / gap, -on * c / gap])
-        weights = np.tile(weights, 2)
+        rates = dual.concatenate([on * c / fast, fast])
+        amplitudes = on * c / gap
+        leave = dual.concatenate([amplitudes, -amplitudes])
+        weights = dual.concatenate([weights, weights])
     return Spectrum(start=np.ones(1), enter=weights[None, :], rates=rates, leave=leave[:, None], one=np.ones(1))

@@ -7,15 +7,14 @@ from rfssa_core._model.rates.base import distribution_of
 from rfssa_core._model.rates.metropolis import Metropolis
 from rfssa_core._model.rates.quasi_static import QuasiStatic
 from rfssa_core._model.rates.semi_markov import SemiMarkov
-from rfssa_core._numerics import quadrature
 
 from .chain import Moments, Spectrum, of_mixture
 
 PaperKernel = Metropolis | QuasiStatic | SemiMarkov
 
 
-def kernel_chain(rate: PaperKernel, binding: Binding, size: int, longest: float | None = None) -> Spectrum | Moments:
-    """Return the chain with ``size`` basis functions. If only times up to ``longest`` matter, fewer may do."""
+def kernel_chain(rate: PaperKernel, binding: Binding, size: int) -> Spectrum | Moments:
+    """Return the chain with ``size`` basis functions."""
     distribution = distribution_of(rate)
     if isinstance(rate, Metropolis):
         from . import metropolis  # It loads much of scipy.
@@ -28,6 +27,4 @@ def kernel_chain(rate: PaperKernel, binding: Binding, size: int, longest: float 
         leaving = binding.off + float(rate.w.mean())
         to_product = float(weights @ (c / (binding.off + c)))
         return of_mixture(np.array([to_product * leaving]), np.ones(1), Binding(binding.on, (1 - to_product) * leaving))
-    if longest is not None:
-        c, weights = quadrature.condense(c, weights, size, floor=1 / longest)
     return of_mixture(c, weights, binding)

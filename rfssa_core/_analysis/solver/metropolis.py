@@ -20,7 +20,7 @@ from rfssa_core._model.rates.base import distribution_of
 from rfssa_core._model.rates.metropolis import Metropolis
 from rfssa_core._numerics import quadrature
 
-from .chain import Moments, Spectrum, decompose, least_unbinding
+from .chain import Moments, Spectrum, eigensystems, least_unbinding
 
 Outcome = Callable[[Floats], Floats]  # This is the probability of some reaction, as a function of the new c.
 Kernels = list[Floats]  # These are matrices weighted by τ⁰, τ¹ and τ².
@@ -128,7 +128,7 @@ def fixed_width(distribution: Distribution, epsilon: float, binding: Binding, si
     if binding.on is None:
         basis, one = _orthonormal(mesh.mass(1 / phi))
         generator = -(basis @ mass @ basis.T)
-        return decompose(basis @ mass.sum(axis=0), np.eye(len(one)), generator, basis @ any_step @ basis.T, one)
+        return _decompose(basis @ mass.sum(axis=0), np.eye(len(one)), generator, basis @ any_step @ basis.T, one)
 
     off = least_unbinding(binding, mesh.weights @ mesh.c)
     to_product = step(lambda c: c / (off + c))
@@ -144,7 +144,19 @@ def fixed_width(distribution: Distribution, epsilon: float, binding: Binding, si
     start = free @ to_product.sum(axis=0)
     enter = np.hstack([np.eye(len(one)), zeros])
     leave = np.vstack([zeros, bound @ to_product @ free.T])
-    return decompose(start / (start @ one), enter, generator, leave, one)
+    return _decompose(start / (start @ one), enter, generator, leave, one)
+
+
+def _decompose(start: Floats, enter: Floats, generator: Floats, leave: Floats, one: Floats) -> Spectrum:
+    """Return the spectrum of ``enter`` · exp(``generator`` τ) · ``leave``."""
+    systems = eigensystems(generator)
+    return Spectrum(
+        start=start,
+        enter=np.hstack([enter @ each.vectors for each in systems]) / len(systems),
+        rates=-np.concatenate([each.values for each in systems]),
+        leave=np.vstack([each.inverse @ leave for each in systems]),
+        one=one,
+    )
 
 
 class _Wait:

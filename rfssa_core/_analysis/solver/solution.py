@@ -13,15 +13,16 @@ from numpy.typing import ArrayLike
 
 from rfssa_core._analysis.statistics.series import correlation_array
 from rfssa_core._base import checks
-from rfssa_core._base.arrays import TINY, Floats, Numbers
+from rfssa_core._base.arrays import TINY, Floats
 from rfssa_core._model.arguments import Value
 from rfssa_core._model.enzyme import Binding, Enzyme, as_enzyme, take_apart
 from rfssa_core._model.network import Network
 from rfssa_core._model.rates.base import Rate, distribution_of, value_range
 from rfssa_core._model.rates.quasi_static import QuasiStatic
 
-from .chain import Moments, Spectrum
+from .chain import Moments, Spectrum, TooManyEqualStepsError
 from .kernels import PaperKernel, kernel_chain
+from .matrices import Matrices
 from .scheme import Scheme
 
 _TERMS_AT_ONCE = 2**20  # A density is summed over this many pairs of a time and a mode at once, to bound the memory.
@@ -116,7 +117,7 @@ class Solution:
             self._scheme = Scheme(enzyme, str(observe))
         else:
             self._take_enzyme(enzyme)
-        self._chains: dict[int, Spectrum | Moments] = {}
+        self._chains: dict[int, Spectrum | Matrices | Moments] = {}
         self._refinement = self._choose_refinement()
 
         if isinstance(self._rate, QuasiStatic):
@@ -172,7 +173,7 @@ class Solution:
         times = _checked_times(t)
 
         def at(size: int) -> Floats:
-            return self._sum_over_modes(size, times, lambda rate, t: np.exp(-rate * t))
+            return self._distribution(size, times, cumulative=False)
 
         # Far in the tail, only a small absolute change is asked for.
         values, _ = self._refine("density", at, lambda values: np.abs(values) + 1e-3 / self.mean + TINY)
@@ -194,7 +195,7 @@ class Solution:
         times = _checked_times(t)
 
         def at(size: int) -> Floats:
-            return self._sum_over_modes(size, times, lambda rate, t: -np.expm1(-rate * t) / rate)
+            return self._distribution(size, times, cumulative=True)
 
         values, _ = self._refine("CDF", at, np.ones_like)
         return values.clip(0, 1).reshape(times.shape)[()]
@@ -237,10 +238,10 @@ class Solution:
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
         return mean, math.inf
 
-    def _chain(self, size: int) -> Spectrum | Moments:
+    def _chain(self, size: int) -> Spectrum | Matrices | Moments:
         if size not in self._chains:
             if self._scheme is not None:
-                self._chains[size] = self._scheme.spectrum({}, size)
+                self._chains[size] = _spectrum_if_any(self._scheme.matrices({}, size))
             else:
                 assert isinstance(self._rate, PaperKernel)
                 self._chains[size] = kernel_chain(self._rate, self._binding, size)
@@ -249,14 +250,24 @@ class Solution:
     def _mean_and_variance(self, size: int) -> Floats:
         return np.array(self._chain(size).moments().mean_and_variance())
 
-    def _sum_over_modes(self, size: int, times: Floats, term: Callable[[Numbers, Floats], Numbers]) -> Floats:
+    @np.errstate(all="ignore")
+    def _distribution(self, size: int, times: Floats, cumulative: bool) -> Floats:
+        """Return the density or the CDF."""
         chain = self._chain(size)
-        if not isinstance(chain, Spectrum):
+        if isinstance(chain, Moments):
             raise ValueError("the time-dependent kernel has no density or CDF here; use rf.turnover_times")
-        amplitudes = chain.amplitudes()
-        parts = np.array_split(times.ravel().clip(0, 1e200), times.size * chain.rates.size // _TERMS_AT_ONCE + 1)
-        with np.errstate(all="ignore"):
-            return np.concatenate([(term(chain.rates, part[:, None]) @ amplitudes).real for part in parts])
+        n_terms = chain.rates.size if isinstance(chain, Spectrum) else chain.one.size
+        found = []
+        for part in np.array_split(times.ravel().clip(0, 1e200), times.size * n_terms // _TERMS_AT_ONCE + 1):
+            if isinstance(chain, Spectrum):
+                exponents = -np.outer(part, chain.rates)
+                terms = -np.expm1(exponents) / chain.rates if cumulative else np.exp(exponents)
+                found.append((terms @ chain.amplitudes()).real)
+            elif cumulative:
+                found.append(1 - chain.waiting(part) @ chain.one)
+            else:
+                found.append(chain.waiting(part) @ (chain.seen[0] @ chain.one))
+        return np.concatenate(found)
 
     def _refine(
         self, what: str, at: Callable[[int], Floats], scale: Callable[[Floats], Floats], stacklevel: int = 3
@@ -308,6 +319,13 @@ class QuickSolution(Solution):
         if sizes[0] == 16 and sizes[-1] >= 64:
             sizes = (12, 20, 32, 64)
         return _Refinement(sizes, tolerance=1e-2)
+
+
+def _spectrum_if_any(matrices: Matrices) -> Spectrum | Matrices:
+    try:
+        return matrices.spectrum()
+    except TooManyEqualStepsError:
+        return matrices
 
 
 def _checked_times(t: ArrayLike) -> Floats:

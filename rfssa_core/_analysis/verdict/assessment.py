@@ -4,16 +4,16 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from rfssa_core._analysis.dwell_times import DwellTimes
 from rfssa_core._analysis.fitting import alternatives
 from rfssa_core._analysis.fitting.comparison import Comparison
 from rfssa_core._analysis.fitting.fitted import FittedModel
 from rfssa_core._analysis.fitting.requests import ModelChoice, Recording
+from rfssa_core._analysis.progress import announce
 from rfssa_core._base import checks
 from rfssa_core._model.network import structure_of
-from rfssa_core._model.rates.base import modes_of
+from rfssa_core._model.rates.base import adjustable_numbers, modes_of
 from rfssa_core._model.rates.conformers import Conformers
 from rfssa_core._model.rates.constant import Constant
 from rfssa_core._model.rates.gamma_diffusion import GammaDiffusion
@@ -35,7 +35,6 @@ class Assessment(NamedTuple):
     data: DwellTimes
     evidence: order.Evidence
     fits: dict[str, FittedModel]
-    ranking: pd.DataFrame
     best: FittedModel
     time_scale: float
 
@@ -48,15 +47,14 @@ def assess(data: DwellTimes, recording: Recording, seed: int) -> Assessment:
     comparison = Comparison(data, recording)
     constant = comparison.add(ModelChoice(Constant))
     recorded = [series.traces for series in constant.problem.series.values()]
+    announce("shuffling the dwells")
     evidence = order.judge(recorded, checks.count("seed", seed))
     has_memory = evidence.outcome == "memory"
     _add_models(comparison, has_memory)
 
-    ranking = comparison.table(by="bic")
-    suitable = ranking.index[ranking["memory"] == has_memory]
-    best = comparison.fits[suitable[0] if len(suitable) else ranking.index[0]]
+    best = comparison.best(memory=has_memory)
     time_scale = _relaxation_time(best) if has_memory else math.nan
-    return Assessment(data, evidence, comparison.fits, ranking, best, time_scale)
+    return Assessment(data, evidence, comparison.fits, best, time_scale)
 
 
 def _add_models(comparison: Comparison, has_memory: bool) -> None:
@@ -77,7 +75,7 @@ def _relaxation_time(fit: FittedModel) -> float:
     """Return the slowest time in which the fitted rate forgets its value."""
     speeds = []
     for rate in structure_of(fit.network()).rates.values():
-        modes = modes_of(rate, 16)
+        modes = modes_of(rate, 16, adjustable_numbers(rate))
         if modes is not None:
             speeds.append(np.sort(-np.linalg.eigvals(modes.generator).real)[1])  # The first is the stationary zero.
     return 1 / min(speeds) if speeds else math.nan

@@ -33,7 +33,7 @@ def describe(assessment: Assessment) -> str:
 def _finding(assessment: Assessment) -> str:
     evidence = assessment.evidence
     p = evidence.p
-    neighbours = f"neighbours correlate by {evidence.correlation:.2g}"
+    neighbours = f"the rank correlation of neighbours is {evidence.correlation:.2g}"
     has_limit = evidence.bound < 1
     limit = f"{evidence.bound:.2g}"
     if evidence.outcome == "memory":
@@ -50,18 +50,25 @@ def _finding(assessment: Assessment) -> str:
     if evidence.outcome == "drift":
         return (
             f"DRIFT. The pace follows a trend within the traces ({_p(min(p['slope'], p['blocks']))}): dwells in their "
-            f"last quarter are {evidence.slowing:.2g} times as long as in their first. No memory shows beyond it."
+            f"last quarter are {evidence.slowing:.2g} times as long as in their first. A trend explains this far "
+            "better than passing spells of memory would, and no memory shows beyond it."
         )
     if evidence.outcome == "molecules_differ":
         text = f"MOLECULES DIFFER. The traces run at different speeds ({_p(p['molecules_differ'])})."
-        return f"{text} Within them, correlations above {limit} are ruled out." if has_limit else text
+        return f"{text} Within them, rank correlations above {limit} are ruled out." if has_limit else text
     if evidence.outcome == "no_memory":
-        return f"NO MEMORY. The data rule out correlations above {limit} between nearby dwells."
+        return f"NO MEMORY. The data rule out rank correlations above {limit} between nearby dwells."
     if evidence.is_sorted:
         return "INCONCLUSIVE. A trace is sorted by size, or holds timestamps. Memory shows only in measured order."
+    if "within_blocks" in p:
+        return (
+            f"INCONCLUSIVE. The pace changes within the traces ({_p(min(p['order'], p['slope'], p['blocks']))}; "
+            f"{neighbours}), but these {len(assessment.data):,} dwells cannot tell weak memory from drift. Longer "
+            "traces would."
+        )
     text = f"INCONCLUSIVE. These {len(assessment.data):,} dwells do not decide."
     if has_limit:
-        text += f" They leave room for correlations up to {limit}."
+        text += f" They leave room for rank correlations up to {limit}."
     return f"{text} It takes 500 or more, in long traces."
 
 
@@ -82,14 +89,15 @@ def _models(assessment: Assessment) -> str:
     text = f"The best model {'with' if best.problem.has_memory else 'without'} memory is '{best.name}'."
     if best.goodness < MISFIT:
         text += f" It does not describe the data (goodness {_p(best.goodness)})."
-    has_memory = assessment.ranking["memory"]
-    if not has_memory.any():
+    by_bic = sorted(assessment.fits.values(), key=lambda fit: fit.bic)
+    with_memory = [fit for fit in by_bic if fit.problem.has_memory]
+    without = [fit for fit in by_bic if not fit.problem.has_memory]
+    if not with_memory:
         return text
-    bic = assessment.ranking["bic"]
-    lead = bic[~has_memory].min() - bic[has_memory].min()
+    lead = without[0].bic - with_memory[0].bic
     if best.problem.has_memory:
         verb = "beats" if lead > 0 else "loses to"
-        text += f" It {verb} the best without, '{bic[~has_memory].idxmin()}', by {abs(lead):.0f} in BIC."
+        text += f" It {verb} the best without, '{without[0].name}', by {abs(lead):.0f} in BIC."
         if lead <= 0 or best.goodness < MISFIT:
             text += " So the memory is slight, or of a kind that these models lack, and its time scale is rough."
     elif lead > _CLEAR_LEAD:

@@ -59,8 +59,11 @@ class Rate(Immutable):
         """Return how many values ``_modes`` gives when it is asked for ``size``."""
         return size
 
-    def _modes(self, size: int) -> Modes | None:
-        """Return an approximation by about ``size`` values that converges as it grows, or None if there is none."""
+    def _modes(self, size: int, numbers: dict[str, float]) -> Modes | None:
+        """Return an approximation by about ``size`` values that converges as it grows, or None if there is none.
+
+        It is for these ``numbers`` in place of the model's own. In a fit they are dual numbers (``_numerics.dual``).
+        """
         return None
 
 
@@ -128,8 +131,8 @@ def basis_size(rate: Rate, size: int) -> int:
     return rate._basis_size(size)
 
 
-def modes_of(rate: Rate, size: int) -> Modes | None:
-    return rate._modes(size)
+def modes_of(rate: Rate, size: int, numbers: dict[str, float]) -> Modes | None:
+    return rate._modes(size, numbers)
 
 
 def why_not_per_molecule(rate: Rate) -> str:

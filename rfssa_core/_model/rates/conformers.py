@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from rfssa_core._base import checks
 from rfssa_core._base.arrays import Floats
 from rfssa_core._base.immutable import Arguments
-from rfssa_core._numerics import jitable
+from rfssa_core._numerics import dual, jitable
 from rfssa_core._numerics.intervals import Interval
 
 from .base import Modes, Rate
@@ -68,6 +68,7 @@ class Conformers(Rate):
             raise ValueError(
                 "transitions holds rates, not probabilities: its diagonal must be zero, or minus each row's sum"
             )
+        _require_connected(switching)
         self._set(
             rates=tuple(c.tolist()),
             transitions=tuple(map(tuple, switching.tolist())),
@@ -106,22 +107,26 @@ class Conformers(Rate):
             jump=_SWITCH,
         )
 
-    def _modes(self, size: int) -> Modes:
-        switching = np.array(self.transitions)
-        root = np.sqrt(self.occupancy)
-        generator = switching * np.outer(root, 1 / root) - np.diag(switching.sum(axis=1))
-        return Modes(np.array(self.rates), generator, root)
+    def _modes(self, size: int, numbers: dict[str, float]) -> Modes:
+        c, switching = as_arrays(numbers, len(self.rates))
+        # Any scaling of the states gives the same process, so this one needs no slopes.
+        root = np.sqrt(_stationary(dual.value_of(switching)))
+        generator = switching * (root[:, None] / root) - switching.sum(axis=1) * np.eye(root.size)
+        return Modes(c, generator, root)
+
+
+def as_arrays(numbers: dict[str, float], count: int) -> tuple[Floats, Floats]:
+    """Return the rates and the transitions, from numbers named rate_0, transition_0_1 and so on."""
+    states = range(count)
+    transitions = dual.stack([numbers.get(f"transition_{i}_{j}", 0) for i in states for j in states])
+    return dual.stack([numbers[f"rate_{i}"] for i in states]), transitions.reshape(count, count)
 
 
 def from_numbers(numbers: dict[str, float], count: int) -> Conformers:
-    """Make ``count`` conformers from numbers named rate_0, transition_0_1 and so on."""
-    states = range(count)
-    transitions = [[numbers.get(f"transition_{i}_{j}", 0) for j in states] for i in states]
-    return Conformers([numbers[f"rate_{i}"] for i in states], transitions)
+    return Conformers(*as_arrays(numbers, count))
 
 
-def _stationary(switching: Floats) -> Floats:
-    """Return the occupancies, by the elimination of Grassmann, Taksar and Heyman, which never subtracts."""
+def _require_connected(switching: Floats) -> None:
     from scipy.sparse.csgraph import connected_components
 
     groups, group = connected_components(switching > 0, connection="strong")
@@ -130,10 +135,14 @@ def _stationary(switching: Floats) -> Floats:
             f"conformers 0 and {np.argmax(group != group[0])} do not both lead to each other through transitions, "
             "so there is no stationary law over all the conformers to start from"
         )
+
+
+def _stationary(switching: Floats) -> Floats:
+    """Return the occupancies, by the elimination of Grassmann, Taksar and Heyman, which never subtracts."""
     q = switching.copy()
     for k in range(len(q) - 1, 0, -1):
         q[:k, k] /= q[k, :k].sum()
-        q[:k, :k] += np.outer(q[:k, k], q[k, :k])
+        q[:k, :k] += q[:k, k, None] * q[k, :k]
     weights = np.ones(len(q))
     for k in range(1, len(q)):
         weights[k] = weights[:k] @ q[:k, k]

@@ -19,9 +19,8 @@ from typing import NoReturn
 import numpy as np
 
 from rfssa_core._base import checks
-from rfssa_core._base.arrays import Floats
 from rfssa_core._model.distributions import ScipyDistribution, gamma
-from rfssa_core._numerics import diffusion, quadrature
+from rfssa_core._numerics import diffusion, dual, linear_algebra, quadrature
 
 from .base import Modes, Rate, moves_continuously
 from .code import Clock, Code
@@ -35,8 +34,6 @@ _SINKING = 0.98
 _MOST_ABOVE_PEAK = 2.0
 
 _SAME_MOMENT = 4e-16  # Times that differ by less than this share differ only by rounding.
-
-_NEGLECTED_TAIL = 1e-13  # The solver's rule leaves out this much probability at each end.
 
 
 def _redraw(time: str, new_bound: str, at_candidate: bool = False) -> str:
@@ -146,47 +143,25 @@ class GammaDiffusion(Rate):
     def _in_condition(self, name: str) -> NoReturn:
         raise moves_continuously(name)
 
-    def _modes(self, size: int) -> Modes:
+    def _modes(self, size: int, numbers: dict[str, float]) -> Modes:
         """Apply Galerkin's method with polynomials in √c, the variable in which the noise is uniform.
 
         Laguerre polynomials in c make the generator diagonal, but a slow process needs the square of this many. Here c
         is in units of b.
         """
-        floor = min(5 * math.sqrt(self.relaxation_rate / self.b), 1e4)  # Little varies on a smaller scale of c.
-        c, weights = _fine_rule(self.a, floor, size)
+        scale = numbers["b"]
+        relaxation_rate = numbers["relaxation_rate"]
+        floor = min(5 * np.sqrt(relaxation_rate / scale), 1e4)  # Little varies on a smaller scale of c.
+        held = float(dual.value_of(floor))
+        root = math.sqrt(held)
+        # The rule's variable is √(c + floor) − √floor, in forms that do not cancel.
+        c, weights = quadrature.gamma_rule(
+            numbers["a"], size, lambda c: c / (math.sqrt(c + held) + root), lambda above: above * (above + 2 * root)
+        )
         x = np.sqrt(c + floor)
-        polynomials = quadrature.lanczos(x, weights, size)
+        polynomials, derivatives = quadrature.orthonormal_polynomials(x, weights, size)
         # In the basis of these eigenvectors, multiplying by c is diagonal.
-        values, vectors = np.linalg.eigh((polynomials.values * c) @ polynomials.values.T)
-        vectors *= np.where(vectors[0] < 0, -1, 1)
-        gradient = vectors.T @ (_derivatives(polynomials, x) * np.sqrt(c) / (2 * x))
-        return Modes(self.b * values, -self.relaxation_rate * gradient @ gradient.T, vectors[0])
-
-
-def _derivatives(polynomials: quadrature.Polynomials, x: Floats) -> Floats:
-    """Return the polynomials' derivatives at x, by differentiating their recurrence."""
-    diagonal, off_diagonal, values = polynomials
-    slopes = np.zeros_like(values)
-    for k in range(1, len(values)):
-        earlier = off_diagonal[k - 2] * slopes[k - 2] if k > 1 else 0
-        slopes[k] = (values[k - 1] + (x - diagonal[k - 1]) * slopes[k - 1] - earlier) / off_diagonal[k - 1]
-    return slopes
-
-
-def _fine_rule(a: float, floor: float, size: int) -> tuple[Floats, Floats]:
-    """Return values and weights for gamma(a, 1), close enough to follow polynomials of this degree in √(c + floor)."""
-    from scipy import special
-
-    first = special.gammaincinv(a, _NEGLECTED_TAIL)
-    last = special.gammainccinv(a, _NEGLECTED_TAIL)
-    low = math.sqrt(first + floor)
-    high = math.sqrt(last + floor)
-    # The panels crowd towards both ends, as the zeros of the polynomials do.
-    above = (high - low) * np.sin(np.linspace(0, np.pi / 2, size // 2 + 12)) ** 2
-    breaks = first + above * (above + 2 * low)
-    c, weights = quadrature.panels(breaks[1:], 10)
-    weights = weights * np.exp((a - 1) * np.log(c / a) - (c - a))
-    weights *= special.gammaincc(a, breaks[1]) / weights.sum()
-    # The density may be infinite in the first panel, so there the nodes are placed by probability.
-    p, shares = quadrature.panels(special.gammainc(a, breaks[1]) * np.array([0, 1e-4, 0.01, 0.2, 0.7, 1]), 6)
-    return np.append(special.gammaincinv(a, p).clip(first), c), np.append(shares, weights)
+        values, vectors = linear_algebra.eigh((polynomials * c) @ polynomials.mT)
+        gradient = derivatives * (np.sqrt(c) / 2 / x)
+        stiffness = vectors.mT @ (gradient @ gradient.mT) @ vectors
+        return Modes(scale * values, (stiffness + stiffness.mT) * (relaxation_rate / -2), vectors[0])

@@ -114,12 +114,15 @@ class LogNormalOU(_LogNormal):
             jump=_AUTOREGRESS + _HOLD,
         )
 
-    def _modes(self, size: int) -> Modes:
+    def _modes(self, size: int, numbers: dict[str, float]) -> Modes:
         """Return the limit of a vanishing step, in Hermite polynomials. Degree k relaxes at k times the rate."""
         degrees = np.arange(size, dtype=float)
         nodes, vectors = quadrature.jacobi(np.zeros(size), np.sqrt(degrees[1:]))
-        c = np.exp(self._centre + self._sigma * nodes.clip(-_FARTHEST_NODE, _FARTHEST_NODE + self._sigma))
-        return Modes(c, -self.relaxation_rate * (vectors.T * degrees) @ vectors, vectors[0])
+        variance = np.log1p(numbers["cv"] ** 2)
+        sigma = np.sqrt(variance)
+        nodes = np.minimum(nodes.clip(-_FARTHEST_NODE), _FARTHEST_NODE + sigma)
+        c = numbers["mean"] * np.exp(sigma * nodes - variance / 2)
+        return Modes(c, -numbers["relaxation_rate"] * ((vectors.T * degrees) @ vectors), vectors[0])
 
 
 class LogNormalLongMemory(_LogNormal):

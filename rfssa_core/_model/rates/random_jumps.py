@@ -62,7 +62,11 @@ class RandomJumps(DistributedRate):
         code.jump = code.start
         return code
 
-    def _modes(self, size: int) -> Modes:
-        c, weights = quadrature.condense(*self._distribution.quadrature_rule, size, floor=self.jump_rate)
+    def _modes(self, size: int, numbers: dict[str, float]) -> Modes:
+        jump_rate = numbers["jump_rate"]
+        if "a" in numbers:
+            c, weights = quadrature.condensed_gamma(numbers["a"], numbers["b"], size, floor=jump_rate)
+        else:
+            c, weights = quadrature.condense(*self._distribution.quadrature_rule, size, floor=jump_rate)
         root = np.sqrt(weights)
-        return Modes(c, self.jump_rate * (np.outer(root, root) - np.eye(c.size)), root)
+        return Modes(c, jump_rate * (root[:, None] * root - np.eye(c.size)), root)

@@ -1,0 +1,98 @@
+"""A scheme at given values, as the matrices of a Markov chain. In a fit, their entries are dual numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rfssa_core._base.arrays import Floats, Integers
+from rfssa_core._numerics import dual, linear_algebra
+
+from . import chain
+from .chain import Moments, Spectrum
+
+_TAYLOR_TERMS = 20  # These are exact to rounding, over a time in which the generator's norm is at most 1.
+_MOST_DOUBLINGS = 80  # After so many doublings of that time, every dwell has ended.
+
+
+class Matrices(NamedTuple):
+    """The chain over the states that it keeps returning to, each with every combination of the rates' values."""
+
+    hidden: Floats  # This is D₀.
+    seen: Floats  # This is D₁, in a part for each observed species.
+    one: Floats  # This is the function that is 1 everywhere.
+    state: Integers  # This is the number of each row's state in the scheme.
+    rates: dict[str, Floats]  # This is the value of each fluctuating rate in the rows of one state.
+
+    def generator(self) -> Floats:
+        return self.hidden + self.seen.sum(axis=0) if len(self.seen) else self.hidden
+
+    def after(self, time: float) -> Floats:
+        """Return the transition matrix over this time, whatever is observed in it."""
+        return linear_algebra.expm(self.generator() * time)
+
+    def stationary(self) -> Floats:
+        generator = self.generator()
+        return chain.stationary(generator / (np.abs(dual.value_of(generator)).max() or 1), self.one)
+
+    def phases(self) -> Integers:
+        """Return the rows in which the chain can be just after an observed event."""
+        return dual.value_of(self.seen).any(axis=(0, 1)).nonzero()[0]
+
+    def spectrum(self) -> Spectrum:
+        """Return the chain from one observed event to the next, as a sum of exponentials."""
+        phases = self.phases()
+        exits = self.seen[:, :, phases]
+        one = self.one[phases]
+        systems = chain.eigensystems(self.hidden)
+        if len(systems) == 1:
+            values, vectors, inverse = systems[0]
+        else:
+            values = dual.concatenate([each.values for each in systems])
+            vectors = dual.concatenate([each.vectors for each in systems], axis=1) / len(systems)
+            inverse = dual.concatenate([each.inverse for each in systems])
+        leaves = inverse @ exits
+        start = self._start(phases)
+        if len(leaves) == 1:
+            return Spectrum(start, vectors[phases], -values, leaves[0], one)
+        return Spectrum(start, vectors[phases], -values, leaves.sum(axis=0), one, leaves)
+
+    # These two methods need no eigenvectors, which a long row of equal steps lacks.
+
+    def moments(self) -> Moments:
+        """Return the moments of the time between events. Each kernel is n! (−D₀)^−(n + 1) D₁."""
+        from scipy import linalg
+
+        phases = self.phases()
+        factors = linalg.lu_factor(-self.hidden)
+        untimed = linalg.lu_solve(factors, self.seen.sum(axis=0)[:, phases])
+        first = linalg.lu_solve(factors, untimed)
+        second = 2 * linalg.lu_solve(factors, first)
+        return Moments(self._start(phases), (untimed[phases], first[phases], second[phases]), self.one[phases])
+
+    def waiting(self, times: Floats) -> Floats:
+        """Return the chance of being in each row, with no event yet, at these times after an event: [time, row].
+
+        A time is a whole number of short steps, which are taken by repeated squaring, and a remainder.
+        """
+        step = 1 / np.abs(self.hidden).sum(axis=1).max()
+        whole_steps, remainders = np.divmod(np.minimum(times / step, 2.0**_MOST_DOUBLINGS), 1)
+        phases = self.phases()
+        term = np.zeros(self.one.size)
+        term[phases] = self._start(phases)
+        rows = np.zeros((times.size, term.size))
+        for order in range(_TAYLOR_TERMS):
+            rows += np.outer(remainders**order, term)
+            term = term @ self.hidden * (step / (order + 1))
+        transition = linear_algebra.expm(self.hidden * step)
+        while whole_steps.any():
+            whole_steps, is_odd = np.divmod(whole_steps, 2)
+            rows[is_odd > 0] = rows[is_odd > 0] @ transition
+            transition = transition @ transition
+        return rows
+
+    def _start(self, phases: Integers) -> Floats:
+        """Return the stationary distribution of the phase just after an event."""
+        if phases.size == 1:
+            return 1 / self.one[phases]
+        step = linear_algebra.solve(-self.hidden, self.seen[:, :, phases].sum(axis=0))[phases]
+        return chain.stationary(step - np.eye(phases.size), self.one[phases])
