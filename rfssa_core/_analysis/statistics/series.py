@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from rfssa_core._analysis.dwell_times import DwellTimes
 from rfssa_core._base import checks
-from rfssa_core._base.arrays import Floats
+from rfssa_core._base.arrays import Floats, Integers
 
 from .errors import blocks, error_of_sum
 
@@ -27,15 +28,15 @@ class _BlockSums(NamedTuple):
     second: Floats
 
 
-def randomness(tau: ArrayLike) -> float:
+def randomness(tau: ArrayLike | DwellTimes) -> float:
     """Return the randomness parameter of some waiting times: their variance over their mean squared.
 
     It is 1 for a single step at a constant rate, and 1/n for n equal steps in a row. Disorder raises it.
 
     Parameters
     ----------
-    tau : array_like
-        The waiting times, in any unit.
+    tau : array_like or DwellTimes
+        The waiting times, in any unit. Several traces are pooled.
 
     Returns
     -------
@@ -52,7 +53,7 @@ def randomness(tau: ArrayLike) -> float:
     return float(_block_sums(values).second.sum() / values.size)
 
 
-def standard_error(tau: ArrayLike, statistic: str = "mean") -> float:
+def standard_error(tau: ArrayLike | DwellTimes, statistic: str = "mean") -> float:
     """Return the standard error of a series' mean or randomness, allowing for its autocorrelation.
 
     It needs a finite variance, or for the randomness a finite fourth moment. The series must be many times longer than
@@ -60,8 +61,8 @@ def standard_error(tau: ArrayLike, statistic: str = "mean") -> float:
 
     Parameters
     ----------
-    tau : array_like
-        The waiting times, in their order, in any unit.
+    tau : array_like or DwellTimes
+        The waiting times, in their order, in any unit. Several traces are pooled.
     statistic : {"mean", "randomness"}, default "mean"
         The statistic whose error is wanted.
 
@@ -88,15 +89,18 @@ def standard_error(tau: ArrayLike, statistic: str = "mean") -> float:
     return float(error_of_sum(influence, warn=True) / values.size)
 
 
-def autocorrelation(tau: ArrayLike, max_lag: int | None = None, *, by: str = "lag") -> xr.DataArray:
+def autocorrelation(tau: ArrayLike | DwellTimes, max_lag: int | None = None, *, by: str = "lag") -> xr.DataArray:
     """Return the paper's autocorrelation of the waiting times, C(m) = ⟨δτ₀ δτₘ⟩ / ⟨δτ²⟩.
+
+    This is Pearson's correlation of the times themselves. `verdict` and `memory_test` correlate their ranks.
 
     Parameters
     ----------
-    tau : array_like
-        The waiting times, in their order, in any unit.
+    tau : array_like or DwellTimes
+        The waiting times, in their order, in any unit. No lag reaches from one trace into another. δτ is measured from
+        the mean of all traces, so molecules that differ in speed show as a correlation that does not decay.
     max_lag : int, optional
-        The greatest lag m, in turnovers. The default is 100, if the series is that long.
+        The greatest lag m, in turnovers. The default is 100, if a trace is that long.
     by : {"lag", "time"}, default "lag"
         Which of those two coordinates is the dimension.
 
@@ -112,13 +116,16 @@ def autocorrelation(tau: ArrayLike, max_lag: int | None = None, *, by: str = "la
     """
     values = _checked(tau)
     n = values.size
-    lags = min(_DEFAULT_LAGS, n - 1) if max_lag is None else checks.count("max_lag", max_lag)
-    if lags >= n:
-        raise ValueError(f"max_lag must be less than the number of waiting times ({n}), got {lags}")
+    lengths = np.array([trace.size for trace in tau.traces] if isinstance(tau, DwellTimes) else [n])
+    longest = int(lengths.max())
+    lags = min(_DEFAULT_LAGS, longest - 1) if max_lag is None else checks.count("max_lag", max_lag)
+    if lags >= longest:
+        where = " in the longest trace" if lengths.size > 1 else ""
+        raise ValueError(f"max_lag must be less than the number of waiting times{where} ({longest}), got {lags}")
     if values.min() == values.max():
         raise ValueError("tau does not vary, so it has no autocorrelation")
-    products = _lagged_products(values, lags)
-    pairs = n - np.arange(lags + 1)
+    products = _lagged_products(values, np.cumsum(lengths), lags)
+    pairs = sum((length - np.arange(lags + 1)).clip(0) for length in lengths)
     scale = pairs * (products[:, 0].sum() / n)
     correlation = products.sum(axis=0) / scale
     correlation[0] = 1.0
@@ -137,13 +144,13 @@ def correlation_array(correlation: Floats, mean: float, by: str) -> xr.DataArray
     return xr.DataArray(correlation, {"lag": (by, lag), "time": (by, time)}, dims=by, name="autocorrelation")
 
 
-def histogram(tau: ArrayLike, bins: int | ArrayLike = 40) -> xr.DataArray:
+def histogram(tau: ArrayLike | DwellTimes, bins: int | ArrayLike = 40) -> xr.DataArray:
     """Return the paper's histogram of the waiting times, scaled so that the first bin is 1.
 
     Parameters
     ----------
-    tau : array_like
-        The waiting times, in their order, in any unit.
+    tau : array_like or DwellTimes
+        The waiting times, in their order, in any unit. Several traces are pooled.
     bins : int or array_like, default 40
         A number of equal bins from 0 to the longest time, or their edges in the unit of `tau`. Unequal bins are
         compared per unit time.
@@ -182,8 +189,13 @@ def histogram(tau: ArrayLike, bins: int | ArrayLike = 40) -> xr.DataArray:
     return xr.DataArray(counts / counts[0] * (widths[0] / widths), coordinates, dims="time", name="relative_frequency")
 
 
-def _checked(tau: ArrayLike) -> Floats:
-    values = checks.vector("tau", tau)
+def _checked(tau: ArrayLike | DwellTimes) -> Floats:
+    if isinstance(tau, DwellTimes) and len(tau.levels) > 1:
+        raise ValueError(
+            "these dwell times come from several substrate levels, and pooling them would look like disorder. Pass "
+            "those of one level, as in rf.DwellTimes([t for t, s in zip(d.traces, d.substrates) if s == level])"
+        )
+    values = tau.times if isinstance(tau, DwellTimes) else checks.vector("tau", tau)
     if values.size < 2:
         raise ValueError("tau must hold at least two waiting times")
     if values.min() < 0:
@@ -202,14 +214,20 @@ def _block_sums(values: Floats) -> _BlockSums:
     return _BlockSums(*np.array(rows).T)
 
 
-def _lagged_products(values: Floats, lags: int) -> Floats:
-    """Return Σ dᵢ·dᵢ₊ₘ over the i in each block, [block, m]."""
+def _lagged_products(values: Floats, trace_ends: Integers, lags: int) -> Floats:
+    """Return Σ dᵢ·dᵢ₊ₘ over the i in each block, [block, m]. Both of a pair lie in one trace."""
     mean = values.mean()
     rows = []
     for block in blocks(values.size):
-        length = block.stop - block.start
-        with_later = values[block.start : block.stop + lags] / mean - 1
-        size = 1 << (length + lags).bit_length()  # This power of two is long enough that nothing wraps around.
-        spectrum = np.fft.rfft(with_later, size) * np.fft.rfft(with_later[:length], size).conj()
-        rows.append(np.fft.irfft(spectrum, size)[: lags + 1].copy())
+        row = np.zeros(lags + 1)
+        start = block.start
+        while start < block.stop:
+            trace_end = int(trace_ends[np.searchsorted(trace_ends, start, side="right")])
+            length = min(block.stop, trace_end) - start
+            with_later = values[start : min(block.stop + lags, trace_end)] / mean - 1
+            size = 1 << (length + lags).bit_length()  # This power of two is long enough that nothing wraps around.
+            spectrum = np.fft.rfft(with_later, size) * np.fft.rfft(with_later[:length], size).conj()
+            row += np.fft.irfft(spectrum, size)[: lags + 1]
+            start += length
+        rows.append(row)
     return np.array(rows)
