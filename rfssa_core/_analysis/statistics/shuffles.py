@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rfssa_core._analysis.dwell_times import DwellData, as_dwell_times
+from rfssa_core._analysis.progress import count_step
 from rfssa_core._base import checks
-from rfssa_core._base.arrays import Floats, Integers
+from rfssa_core._base.arrays import TINY, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,14 @@ def p_value(observed: float, null: Floats) -> float:
     return float(1 + np.sum(null >= observed - 1e-12)) / (null.size + 1)
 
 
+def normal_p_value(observed: float, null: Floats) -> float:
+    """Return the same from far fewer shuffles, by taking their statistic to be normal, as it is for many dwells."""
+    from scipy.special import stdtr
+
+    spread = null.std(ddof=1) * np.sqrt(1 + 1 / null.size)
+    return float(stdtr(null.size - 1, (null.mean() - observed) / (spread + TINY)))
+
+
 class Correlations(NamedTuple):
     at_lag_1: float
     over_lags: float  # The lags m have the weights 1/m.
@@ -138,6 +147,7 @@ class Shuffler:
             for positions in self._groups:
                 self._scores[positions] = rng.permuted(self._scores[positions], axis=1)
             found[i] = self.correlations()
+            count_step()
         return found
 
 

@@ -1,7 +1,7 @@
 """What the order of the dwells shows, by tests that assume no shape for their distribution.
 
-Each explanation predicts something of its own. Molecules that differ show between traces, and not within. Drift is a
-smooth or monotone trend, which survives a shuffle within short blocks. Memory is what is left.
+Each explanation needs evidence of its own. Molecules that differ show between traces, and not within. Memory is order
+that no trend explains. Drift is a trend that memory explains far less well. Order that shows neither is inconclusive.
 
 The p-values are named by what a small one shows:
 
@@ -27,15 +27,25 @@ from rfssa_core._analysis.statistics.shuffles import (
     Shuffler,
     centred_ranks,
     has_an_order,
+    normal_p_value,
     p_value,
 )
 from rfssa_core._base.arrays import TINY, Floats
 
+from . import drift
+
 SIGNIFICANCE = 0.005  # This is the level of each test. There are several, and together they must seldom err.
 _LARGEST_RULED_OUT = 0.1  # "No memory" must exclude correlations from here up.
 _FEWEST_FOR_DRIFT = 200  # In a shorter record, one slow stretch looks just like a trend.
+_DRIFT_FACTOR = 10  # On Jeffreys's scale, a Bayes factor from here up is strong evidence.
 _SHUFFLES = 999
 _LAGS = 10
+
+# A quick judgement of many dwells makes a few shuffles, and more only if the p-value then lies in the doubtful range.
+_FEWEST_FOR_QUICK = 1000
+_FIRST_SHUFFLES = 20
+_FURTHER_SHUFFLES = 180
+_DOUBTFUL = (1e-5, 0.2)
 
 # A trace is cut into blocks of at least so many dwells, and into at most so many blocks.
 _SHORTEST_BLOCK = 25
@@ -59,8 +69,11 @@ class _Trends(NamedTuple):
     inflation: float  # This is the variance of the blocks' means, over what it would be by chance.
 
 
-def judge(groups: Sequence[Sequence[Floats]], seed: int) -> Evidence:
-    """Decide the outcome. ``groups`` holds the traces at each substrate level."""
+def judge(groups: Sequence[Sequence[Floats]], seed: int, quick: bool = False) -> Evidence:
+    """Decide the outcome. ``groups`` holds the traces at each substrate level.
+
+    ``quick`` serves studies of many simulated experiments. It gives the same shares of outcomes from fewer shuffles.
+    """
     traces = [trace for group in groups for trace in group if has_an_order(trace)]
     if any(map(is_sorted, traces)):
         return Evidence("inconclusive", {}, is_sorted=True)
@@ -73,10 +86,12 @@ def judge(groups: Sequence[Sequence[Floats]], seed: int) -> Evidence:
     blocks = [min(max(trace.size // _SHORTEST_BLOCK, 1), _MOST_BLOCKS) for trace in traces]
     shuffler = Shuffler(scores, _LAGS)
     observed = np.array(shuffler.correlations())
-    null = shuffler.shuffled(rng, _SHUFFLES)
+    quick = quick and sum(map(len, traces)) >= _FEWEST_FOR_QUICK
+    p_value_of = normal_p_value if quick else p_value
+    null = _shuffle(shuffler, observed, rng, quick)
     trends = _test_trends(scores, blocks)
-    p["alternation"] = p_value(-observed[AT_LAG_1], -null[:, AT_LAG_1])
-    p["order"] = p_value(observed[OVER_LAGS], null[:, OVER_LAGS])
+    p["alternation"] = p_value_of(-observed[AT_LAG_1], -null[:, AT_LAG_1])
+    p["order"] = p_value_of(observed[OVER_LAGS], null[:, OVER_LAGS])
     p["slope"] = trends.p_slope
     p["blocks"] = trends.p_blocks
     p["beyond_a_trend"] = trends.p_beyond_a_trend
@@ -86,9 +101,9 @@ def judge(groups: Sequence[Sequence[Floats]], seed: int) -> Evidence:
     if p["alternation"] <= SIGNIFICANCE:
         outcome = "alternation"
     elif min(p["order"], p["slope"], p["blocks"]) <= SIGNIFICANCE:
-        within_blocks = Shuffler(scores, _LAGS, blocks).shuffled(rng, _SHUFFLES)
-        p["within_blocks"] = p_value(observed[OVER_LAGS], within_blocks[:, OVER_LAGS])
-        outcome = _memory_or_drift(p, n_dwells=sum(map(len, traces)))
+        within_blocks = _shuffle(Shuffler(scores, _LAGS, blocks), observed, rng, quick)
+        p["within_blocks"] = p_value_of(observed[OVER_LAGS], within_blocks[:, OVER_LAGS])
+        outcome = _memory_or_drift(p, scores, blocks)
         if outcome == "memory":  # Memory makes the traces' means scatter more.
             p["molecules_differ"] = _p_traces_alike(groups, inflation=max(trends.inflation, 1))
     elif p["molecules_differ"] <= SIGNIFICANCE:
@@ -100,12 +115,24 @@ def judge(groups: Sequence[Sequence[Floats]], seed: int) -> Evidence:
     return Evidence(outcome, p, correlation=float(excess[AT_LAG_1]), bound=bound, slowing=_slowing(traces))
 
 
-def _memory_or_drift(p: dict[str, float], n_dwells: int) -> str:
+def _shuffle(shuffler: Shuffler, observed: Floats, rng: np.random.Generator, quick: bool) -> Floats:
+    if not quick:
+        return shuffler.shuffled(rng, _SHUFFLES)
+    null = shuffler.shuffled(rng, _FIRST_SHUFFLES)
+    if _DOUBTFUL[0] < normal_p_value(observed[OVER_LAGS], null[:, OVER_LAGS]) < _DOUBTFUL[1]:
+        return np.vstack([null, shuffler.shuffled(rng, _FURTHER_SHUFFLES)])
+    return null
+
+
+def _memory_or_drift(p: dict[str, float], scores: Sequence[Floats], blocks: Sequence[int]) -> str:
     is_more_than_a_trend = min(p["within_blocks"], p["beyond_a_trend"]) <= SIGNIFICANCE
     shows_no_trend = min(p["slope"], p["blocks"]) > 2 * SIGNIFICANCE
     if is_more_than_a_trend or (p["order"] <= SIGNIFICANCE and shows_no_trend):
         return "memory"
-    return "drift" if n_dwells >= _FEWEST_FOR_DRIFT else "inconclusive"
+    is_long_enough = sum(map(len, scores)) >= _FEWEST_FOR_DRIFT
+    if is_long_enough and drift.log_bayes_factor(scores, blocks) > math.log(_DRIFT_FACTOR):
+        return "drift"
+    return "inconclusive"
 
 
 def _rank_scores(times: Floats) -> Floats:
