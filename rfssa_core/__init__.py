@@ -26,6 +26,7 @@ from ._analysis.traces import Traces
 from ._api.fit_result import Fit, FitWarning, load_fit
 from ._api.fitting import compare, fit
 from ._api.plot import plot
+from ._api.power import power
 from ._api.verdict import Verdict, verdict
 from ._base.checks import ReadWarning
 from ._base.version import __version__
@@ -101,6 +102,7 @@ __all__ = [
     "michaelis_constant",
     "model_of",
     "plot",
+    "power",
     "randomness",
     "read_antimony",
     "read_dwell_times",

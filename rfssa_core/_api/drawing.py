@@ -17,7 +17,7 @@ from rfssa_core._analysis.statistics.shuffles import MemoryTest
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base import checks
 from rfssa_core._base.immutable import Immutable
-from rfssa_core._figures import curves, dwells, fits, records, results, statistics, style, turnovers
+from rfssa_core._figures import choices, curves, dwells, fits, records, results, statistics, style, turnovers
 
 from .fit_result import Fit, fitted_model
 from .verdict import Verdict
@@ -28,10 +28,16 @@ Show = str | Iterable[str] | None
 Drawer = Callable[[Axes, dict[Any, Any], Show], None]
 
 
-def draw(x: object, show: Show, ax: Axes | None) -> Axes:
+def draw(x: object, show: Show, ax: Axes | None, *, color: object, label: object, bins: object, unit: object) -> Axes:
     if ax is not None and not isinstance(ax, Axes):
         raise ValueError(f"ax must be one matplotlib Axes, got {type(ax).__name__}")
     given = _by_label(x)
+    if label is not None:
+        if list(given) != [""]:
+            raise ValueError(
+                "label= names one thing; several take their labels from a dict's keys, or from their cases"
+            )
+        given = {str(label): x}
     drawers = {_drawer_for(item) for item in given.values()}
     if len(drawers) != 1:
         raise ValueError("a dict to draw must hold one or more things of the same kind")
@@ -42,7 +48,8 @@ def draw(x: object, show: Show, ax: Axes | None) -> Axes:
         items[key if is_substrate else style.plain(key)] = item
     target = ax or style.lay_out(pyplot.figure(), [""], columns=1)[0]
     try:
-        drawer(target, items, show)
+        with choices.chosen(target, color, bins, unit):
+            drawer(target, items, show)
     except BaseException:
         if ax is None:
             pyplot.close(style.figure_of(target))
@@ -65,6 +72,8 @@ def _drawer_for(x: object) -> Drawer:
         return _drawer_for_array(x)
     if isinstance(x, pd.DataFrame) and "delta_aic" in x:
         return _ranking
+    if isinstance(x, pd.DataFrame) and "memory" in x and x.index.name == "turnovers":
+        return _power
     for kind, drawer in _DRAWERS:
         if isinstance(x, kind):
             return drawer
@@ -92,10 +101,13 @@ def _view(show: Show, known: Iterable[str]) -> str:
     return show
 
 
-def _only(items: dict[str, Item]) -> Item:
+def _only(ax: Axes, items: dict[str, Item]) -> Item:
+    """Return the one thing that fills a panel. Its label becomes the title."""
     if len(items) > 1:
         raise ValueError("only one of these fits in a panel; give each an ax= of its own")
-    return next(iter(items.values()))
+    ((label, item),) = items.items()
+    ax.set_title(ax.get_title() or label, fontsize=style.TITLE_SIZE)
+    return item
 
 
 def _simulations(ax: Axes, items: dict[str, xr.Dataset], show: Show) -> None:
@@ -115,8 +127,8 @@ def _variables(ax: Axes, items: dict[str, xr.DataArray], show: Show) -> None:
 
 
 def _numbers(ax: Axes, items: dict[str, ArrayLike], show: Show) -> None:
-    """Give bare numbers a plain histogram, unless a picture of dwell times is asked for."""
-    if show is None:
+    """Give bare numbers a plain histogram, unless a picture of dwell times or a unit of time is asked for."""
+    if show is None and choices.model_time_unit() is None:
         curves.density(ax, {label: checks.vector("what is drawn", x) for label, x in items.items()}, {}, "value")
     else:
         _dwells(ax, items, show)
@@ -133,9 +145,10 @@ def _turnovers(ax: Axes, items: dict[str | int, xr.DataArray], show: Show) -> No
 
 
 def _dwells(ax: Axes, items: dict[str, DwellData], show: Show) -> None:
-    view = _view(show, [*dwells.AXES, "trace", "adjacent"])
+    view = _view(show, [*dwells.VIEWS, "trace", "adjacent"])
+    has_unit = choices.current().unit is not None
     if view == "adjacent":
-        dwells.adjacent(ax, _only(items))
+        dwells.adjacent(ax, _only(ax, items))
         return
     groups = {name: group for label, data in items.items() for name, group in dwells.by_level(data, label).items()}
     if view == "trace":
@@ -144,41 +157,47 @@ def _dwells(ax: Axes, items: dict[str, DwellData], show: Show) -> None:
         dwells.distribution(ax, groups, view)
     if any(getattr(data, "name", "") == "waiting_time" for data in items.values()):
         for axis in (ax.xaxis, ax.yaxis):  # These are of any reaction, and in the model's own unit.
-            without_unit = axis.get_label_text().split(" (")[0]
-            axis.set_label_text(without_unit.replace("dwell", "waiting").replace("turnover", "firing"))
+            text = axis.get_label_text() if has_unit else axis.get_label_text().split(" (")[0]
+            axis.set_label_text(text.replace("dwell", "waiting").replace("turnover", "firing"))
 
 
 def _fit(ax: Axes, items: dict[str, Fit], show: Show) -> None:
-    fit = _only(items)
-    if isinstance(fit.data, Traces):
-        fits.draw_raw(ax, fitted_model(fit), show)
+    fitted = {label: fitted_model(fit) for label, fit in items.items()}
+    are_raw = {isinstance(fit.data, Traces) for fit in items.values()}
+    if len(are_raw) > 1:
+        raise ValueError("fits to dwell times and to raw traces cannot share a panel; give each an ax= of its own")
+    if are_raw.pop():
+        fits.draw_raw(ax, fitted, show)
     else:
-        fits.draw(ax, fitted_model(fit), _view(show, fits.VIEWS))
+        fits.draw(ax, fitted, _view(show, fits.VIEWS))
 
 
 def _path(ax: Axes, items: dict[str, xr.Dataset], show: Show) -> None:
-    records.path(ax, _only(items), show)
+    records.paths(ax, {"": _only(ax, items)}, show)
 
 
 def _traces(ax: Axes, items: dict[str, Traces], show: Show) -> None:
     view = _view(show, ["trace", "histogram", "autocorrelation"])
     if view == "trace":
-        records.trace(ax, _only(items))
-    elif view == "histogram":
-        records.histogram(ax, items)
+        records.trace(ax, _only(ax, items))
     else:
-        records.autocorrelation(ax, items)
+        draw_view = records.histogram if view == "histogram" else records.autocorrelation
+        draw_view(ax, items, simulated={}, like=next(iter(items.values())))
+
+
+def _power(ax: Axes, items: dict[str, pd.DataFrame], show: Show) -> None:
+    statistics.power(ax, items, _view(show, statistics.POWER_VIEWS))
 
 
 def _verdict(ax: Axes, items: dict[str, Verdict], show: Show) -> None:
-    verdict = _only(items)
+    verdict = _only(ax, items)
     view = _view(show, dict.fromkeys(["autocorrelation", *fits.VIEWS]))
-    fits.draw(ax, fitted_model(verdict.best), view)
+    fits.draw(ax, {"": fitted_model(verdict.best)}, view)
     ax.set_title(ax.get_title() or verdict.outcome.replace("_", " "), fontsize=style.TITLE_SIZE)
 
 
 def _solutions(ax: Axes, items: dict[str, Solution], show: Show) -> None:
-    view = _view(show, dwells.AXES)
+    view = _view(show, dwells.VIEWS)
     statistics.solutions(ax, {label or "solver": solution for label, solution in items.items()}, view)
 
 
@@ -189,7 +208,7 @@ def _statistics(ax: Axes, items: dict[str, xr.DataArray], show: Show) -> None:
 
 def _memory_test(ax: Axes, items: dict[str, MemoryTest], show: Show) -> None:
     _view(show, ["shuffles"])
-    statistics.memory_test(ax, _only(items))
+    statistics.memory_test(ax, _only(ax, items))
 
 
 def _lines(ax: Axes, items: dict[str, LineweaverBurk], show: Show) -> None:
@@ -198,7 +217,7 @@ def _lines(ax: Axes, items: dict[str, LineweaverBurk], show: Show) -> None:
 
 
 def _ranking(ax: Axes, items: dict[str, pd.DataFrame], show: Show) -> None:
-    statistics.ranking(ax, _only(items), criterion=_view(show, ["aic", "bic"]))
+    statistics.ranking(ax, _only(ax, items), criterion=_view(show, ["aic", "bic"]))
 
 
 _DRAWERS: list[tuple[type | tuple[type, ...], Drawer]] = [

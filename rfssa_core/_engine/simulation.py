@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from rfssa_core._base import checks
+from rfssa_core._base.arrays import Floats, Integers
 from rfssa_core._model import expressions
 from rfssa_core._model.arguments import Value
 from rfssa_core._model.enzyme import as_enzyme
@@ -83,6 +84,12 @@ def events(
         {"time": variable("event", log.output.times)},
         provenance(network, options.seed, log.firings, log.method) | {"t_end": t_end},
     )
+
+
+def firings(network: Network, t_end: float, seed: Seed, max_events: int) -> tuple[Floats, Integers]:
+    """Return the times in the log of ``events``, and the number of each reaction, at a small part of its cost."""
+    log = single.run_events(network, t_end, _checked_options(seed, max_events, "auto", progress=False))
+    return log.output.times, log.output.reactions
 
 
 def waiting_times(

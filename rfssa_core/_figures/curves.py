@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from rfssa_core._base.arrays import TINY, Floats
 
-from . import style
+from . import choices, style
 
 _MOST_LARGE_DOTS = 200  # More points than this are drawn as a cloud.
 _BINS = 40
+_HEADROOM = 1.45  # A histogram's axis is this many times as tall as its bars, which leaves room for the legend.
 _MOST_BARS = 1000  # Whole numbers get a bar each, up to this many.
 _SHOWN_QUANTILES = (0.001, 0.998)  # A few far values must not squeeze the rest.
 _WHOLE_RANGE = 100  # Whole numbers within this range are all shown.
@@ -98,7 +99,7 @@ def density(
     finite = together[np.isfinite(together)] if np.isfinite(together).any() else np.zeros(1)
     are_whole = bool((finite == finite.round()).all())
     edges = _edges(finite, are_whole)
-    top = 0.0
+    top = ax.get_ylim()[1] / _HEADROOM if ax.patches else 0.0  # An earlier histogram must stay in view.
     for i, (label, values) in enumerate(samples.items()):
         heights = np.histogram(values, edges)[0] / (np.size(values) * np.diff(edges))
         ax.stairs(heights, edges, fill=True, alpha=0.35, color=style.colour(i), label=label)
@@ -109,7 +110,7 @@ def density(
     for i, (label, mark) in enumerate((marks or {}).items()):
         ax.axvline(mark, ymax=0.62, label=label, **style.curve(i))
     ax.autoscale_view()  # Without this, a mark within the margin may hide on the axis.
-    ax.set_ylim(0, 1.45 * top or 1)  # This leaves room for the legend.
+    ax.set_ylim(0, _HEADROOM * top or 1)
     has_a_bar_each = are_whole and edges[1] - edges[0] == 1
     style.finish(ax, xlabel, "probability" if has_a_bar_each else "probability density", "upper right")
     if are_whole:
@@ -120,10 +121,12 @@ def _edges(values: Floats, are_whole: bool) -> Floats:
     low, high = np.quantile(values, _SHOWN_QUANTILES, method="nearest" if are_whole else "linear")
     if 0 <= low < 0.3 * high:  # An axis that nearly reaches zero should show it.
         low = 0
+    bins = choices.bins(_BINS)
     if not are_whole:
-        return np.linspace(low, max(high, low + 1e-9 * abs(low) + TINY), _BINS + 1)
+        return np.linspace(low, max(high, low + 1e-9 * abs(low) + TINY), bins + 1)
     if np.ptp(values) < _WHOLE_RANGE:
         low = min(low, values.min())
         high = values.max()
-    width = 1 if high - low < _MOST_BARS else math.ceil((high - low) / _BINS)
+    has_a_bar_each = high - low < _MOST_BARS and choices.current().bins is None
+    width = 1 if has_a_bar_each else math.ceil((high - low + 1) / bins)
     return low - 0.5 + width * np.arange((high - low) // width + 2)

@@ -11,10 +11,11 @@ from rfssa_core._analysis.observations.instrument import Instrument
 from rfssa_core._analysis.statistics.errors import blocks, error_of_sum
 from rfssa_core._base.arrays import Floats
 
-from . import style
+from . import choices, style
 from .style import Points
 
 LONGEST_LAG = 100
+_BINS = 30
 _LAGS_DRAWN = 20
 _MOST_DWELLS_DRAWN = 1500
 _RUNNING_MEAN = 25
@@ -28,15 +29,30 @@ class AxesLook(NamedTuple):
     log: str
 
 
-AXES = {
-    "histogram": AxesLook("dwell time (s)", "probability density (1/s)", legend="lower left", log="xy"),
-    "survival": AxesLook("dwell time (s)", "fraction longer", legend="lower left", log="xy"),
-    "autocorrelation": AxesLook("lag m (turnovers)", "autocorrelation C", legend="best", log="x"),
-}
+VIEWS = ("histogram", "survival", "autocorrelation")
+CORRELATION_LABEL = "autocorrelation C (Pearson)"
 
 
-def edges_for(times: Floats, instrument: Instrument, bins: int = 30) -> Floats:
+def axes_for(view: str) -> AxesLook:
+    if view == "autocorrelation":
+        return AxesLook("lag m (turnovers)", CORRELATION_LABEL, legend="best", log="x")
+    unit = choices.time_unit().name
+    ylabel = "fraction longer" if view == "survival" else f"probability density (1/{unit})"
+    return AxesLook(f"dwell time ({unit})", ylabel, legend="lower left", log="xy")
+
+
+def in_unit(view: str, points: Points) -> Points:
+    """Convert the points of a view from seconds to the unit of its axes."""
+    if view == "autocorrelation":
+        return points
+    per_second = choices.time_unit().per_second
+    divisor = per_second if view == "histogram" else 1
+    return Points(points.x * per_second, points.y / divisor, points.error / divisor)
+
+
+def edges_for(times: Floats, instrument: Instrument, bins: int | None = None) -> Floats:
     """Return edges that are even in log time, and lie on the boundaries between frames."""
+    bins = bins or choices.bins(_BINS)
     shortest, longest = np.array(instrument.window) + instrument.dead_time
     edges = np.geomspace(np.quantile(times[times > 0], 0.01), times.max() * 1.0001, bins)
     if instrument.frame:
@@ -46,7 +62,7 @@ def edges_for(times: Floats, instrument: Instrument, bins: int = 30) -> Floats:
 
 
 def measure(view: str, traces: Sequence[Floats], instrument: Instrument) -> Points:
-    """Return the points of one of the views in ``AXES``."""
+    """Return the points of one of the ``VIEWS``, in seconds."""
     if view == "autocorrelation":
         return _autocorrelation(traces)
     times = np.concatenate(traces)
@@ -83,20 +99,21 @@ def distribution(ax: Axes, groups: Mapping[str, Sequence[Floats]], view: str) ->
         if not times.any() or times.size < 2:
             raise ValueError("there is nothing to draw: it takes two or more times, not all zero")
         points = measure(view, traces, Instrument(frame=_apparent_frame(times)))
-        style.error_bars(ax, points, i, label, log=view != "autocorrelation")
-    style.finish(ax, *AXES[view])
+        style.error_bars(ax, in_unit(view, points), style.dots(i), label, log=view != "autocorrelation")
+    style.finish(ax, *axes_for(view))
 
 
 def trace(ax: Axes, groups: Mapping[str, Sequence[Floats]]) -> None:
     """Draw the start of the longest trace, under its running mean."""
+    unit = choices.time_unit()
     for i, (label, traces) in enumerate(groups.items()):
-        times = max(traces, key=len)[:_MOST_DWELLS_DRAWN]
+        times = unit.per_second * max(traces, key=len)[:_MOST_DWELLS_DRAWN]
         window = min(_RUNNING_MEAN, len(times))
         running = np.convolve(times, np.ones(window) / window, "valid")
         ax.plot(times, ".", color=style.colour(i), markersize=3, markeredgewidth=0, alpha=0.5, label=label or "dwells")
         ax.plot(np.arange(running.size) + (window - 1) / 2, running, color=style.colour(i))
     style.name_thin_lines(ax, f"mean of {window}", range(len(groups)))
-    style.finish(ax, "turnover", "dwell time (s)", "upper right")
+    style.finish(ax, "turnover", f"dwell time ({unit.name})", "upper right")
 
 
 def adjacent(ax: Axes, data: DwellData, bins: int = 8) -> None:
@@ -119,6 +136,8 @@ def adjacent(ax: Axes, data: DwellData, bins: int = 8) -> None:
     >>> plots.adjacent(ax, np.random.default_rng(1).exponential(size=1000))
     """
     dwells = as_dwell_times(data)
+    bins = choices.bins(bins)
+    unit = choices.time_unit()
     edges = np.unique(np.quantile(dwells.times, np.arange(1, bins) / bins, method="lower"))
     size = edges.size + 1
     seen = np.zeros((size, size))
@@ -133,9 +152,9 @@ def adjacent(ax: Axes, data: DwellData, bins: int = 8) -> None:
     mesh = ax.pcolormesh(excess, cmap="RdBu_r", vmin=-limit, vmax=limit)
     ax.figure.colorbar(mesh, ax=ax, fraction=0.24, label="excess of pairs (standard deviations)")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_ticks(np.arange(1, size)[::2], [f"{edge:.2g}" for edge in edges[::2]])
-    ax.set_xlabel("dwell time (s), by quantile")
-    ax.set_ylabel("next dwell time (s)")
+        axis.set_ticks(np.arange(1, size)[::2], [f"{edge:.2g}" for edge in unit.per_second * edges[::2]])
+    ax.set_xlabel(f"dwell time ({unit.name}), by quantile")
+    ax.set_ylabel(f"next dwell time ({unit.name})")
 
 
 def _autocorrelation(traces: Sequence[Floats]) -> Points:

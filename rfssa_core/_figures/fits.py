@@ -1,6 +1,7 @@
-"""A fit: the data against the model, as the instrument sees both."""
+"""Fits over their data, as the instrument sees both. Data that several fits share are drawn once."""
 
-from collections.abc import Callable, Iterable
+import itertools
+from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,14 @@ from matplotlib.figure import Figure
 from scipy.special import ndtr, ndtri
 
 from rfssa_core._analysis.fitting.fitted import FittedModel
-from rfssa_core._analysis.observations.instrument import Instrument, integral_between
 from rfssa_core._analysis.request import Level
-from rfssa_core._analysis.solver.chain import Moments, Spectrum
-from rfssa_core._analysis.statistics.series import autocorrelation
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base.arrays import Floats
-from rfssa_core._engine.simulation import turnover_times
 
-from . import dwells, records, style
+from . import choices, dwells, records, style
+from .expected import Expected, expectations, normal_scores
+
+Fits = Mapping[str, FittedModel]  # A fit without a label goes by its name.
 
 # These are the panels, with their titles.
 VIEWS = {"histogram": "Density", "survival": "Survival", "autocorrelation": "Autocorrelation", "residuals": "Residuals"}
@@ -28,14 +28,15 @@ _RAW_VIEWS = {
     "residuals": "Residuals",
 }
 
-_FINE_BINS = 600  # The moments of recorded times are summed over this many bins.
-_SIMULATED_TURNOVERS = 300_000  # A fit by moments has no density, so its curves come from this many.
 _QUANTILES = 41
 
 
-class _Expected(NamedTuple):
-    survival: Callable[[Floats], Floats]
-    autocorrelation: Floats  # This starts at lag 1.
+class _Measured(NamedTuple):
+    """The data at one substrate level, in seconds."""
+
+    points: style.Points
+    edges: Floats
+    identity: Hashable
 
 
 class _ShownFigure(Figure):
@@ -48,55 +49,77 @@ class _ShownFigure(Figure):
 def overview(fit: FittedModel) -> Figure:
     """Draw all four panels."""
     figure = _ShownFigure()
-    if isinstance(fit.problem.data, Traces):
-        simulated = _simulated_traces(fit)
-        for ax, view in zip(style.lay_out(figure, list(_RAW_VIEWS.values()), 2), _RAW_VIEWS, strict=True):
-            draw_raw(ax, fit, view, simulated)
-    else:
-        expected = _expectations(fit)
-        for ax, view in zip(style.lay_out(figure, list(VIEWS.values()), 2), VIEWS, strict=True):
-            draw(ax, fit, view, expected)
+    is_raw = isinstance(fit.problem.data, Traces)
+    views = _RAW_VIEWS if is_raw else VIEWS
+    for ax, view in zip(style.lay_out(figure, list(views.values()), 2), views, strict=True):
+        (draw_raw if is_raw else draw)(ax, {"": fit}, view)
     return figure
 
 
-def draw(ax: Axes, fit: FittedModel, view: str, expected: dict[Level, _Expected] | None = None) -> None:
-    """Draw one panel of a fit to dwell times."""
-    problem = fit.problem
-    expected = expected or _expectations(fit)
+def draw(ax: Axes, fits: Fits, view: str) -> None:
+    """Draw one panel of fits to dwell times."""
     if view == "residuals":
-        _draw_residuals(ax, _scores_from_simulation(fit, expected) if problem.by_moments else fit.residuals())
+        _draw_residuals(ax, fits)
         return
-    for i, (level, model) in enumerate(expected.items()):
-        traces = problem.series[level].traces
-        points = dwells.measure(view, traces, problem.instrument)
-        if view == "autocorrelation":
-            curve = model.autocorrelation[points.x.astype(int) - 1]
+    history = choices.current().history
+    measured = {label: _measure(fit, view) for label, fit in fits.items()}
+    identities = [each.identity for by_level in measured.values() for each in by_level.values()]
+    new_levels = itertools.count()
+    for i, (label, fit) in enumerate(fits.items()):
+        name = label or style.plain(fit.name)
+        # With one substrate level, the colour tells the fits apart. With several, it tells the levels apart.
+        has_levels = len(measured[label]) > 1
+        line: style.Look = {"linewidth": 1.2, "linestyle": style.dashes(history.fits)}
+        for level, data in measured[label].items():
+            if data.identity not in history.data_colours:
+                if has_levels:
+                    look = style.dots(next(new_levels))
+                else:
+                    look = style.SHARED_DATA if identities.count(data.identity) > 1 else style.dots(i)
+                text = "data" if level is None else f"substrate {level:g}"
+                if history.fits or len(set(identities)) > len(measured[label]):  # There are other data too.
+                    text = f"{name}: {text}"
+                style.error_bars(ax, dwells.in_unit(view, data.points), look, text, log=view != "autocorrelation")
+                history.data_colours[data.identity] = look["color"]
+            x, y, _ = dwells.in_unit(view, _curve(expectations(fit)[level], data, view))
+            if has_levels:
+                ax.plot(x, y, color=history.data_colours[data.identity], **line)
+        text = f"{name}, simulated" if fit.problem.by_moments else name
+        if has_levels:
+            ax.plot([], [], color="0.3", label=text, **line)
         else:
-            edges = dwells.edges_for(np.concatenate(traces), problem.instrument)
-            curve = model.survival(points.x) if view == "survival" else -np.diff(model.survival(edges)) / np.diff(edges)
-            lowest_point = np.nanmin(np.append(points.y, 1))
-            curve = np.where(curve > 0.01 * lowest_point, curve, np.nan)  # A poor fit must not squeeze the data.
-        label = "data" if level is None else f"substrate {level:g}"
-        style.error_bars(ax, points, i, label, log=view != "autocorrelation")
-        ax.plot(points.x, curve, color=style.colour(i), linewidth=1)
-    style.name_thin_lines(ax, f"{fit.name}, simulated" if problem.by_moments else fit.name, range(len(expected)))
+            ax.plot(x, y, color=style.colour(i), label=text, **line)
+        history.fits += 1
     if view == "autocorrelation":
         style.room_for_legend(ax, 0.25)
-    style.finish(ax, *dwells.AXES[view])
+    style.finish(ax, *dwells.axes_for(view))
 
 
-def draw_raw(ax: Axes, fit: FittedModel, view: str | Iterable[str] | None, simulated: Traces | None = None) -> None:
-    """Draw one panel of a fit to raw traces. Any other view names what to draw of the hidden path."""
-    data = fit.problem.data
-    assert isinstance(data, Traces)
+def draw_raw(ax: Axes, fits: Fits, view: str | Iterable[str] | None) -> None:
+    """Draw one panel of fits to raw traces. Any other view names what to draw of the hidden path."""
     if view == "residuals":
-        _draw_residuals(ax, fit.residuals())
-    elif view in ("histogram", "autocorrelation"):
+        _draw_residuals(ax, fits)
+        return
+    data = _traces_of(next(iter(fits.values())))
+    if any(_identity(*_traces_of(fit).traces) != _identity(*data.traces) for fit in fits.values()):
+        raise ValueError("these fits are to different records; give each an ax= of its own")
+    history = choices.current().history
+    is_new = _identity(*data.traces) not in history.data_colours
+    history.data_colours[_identity(*data.traces)] = None
+    if not is_new:
+        fits = {label or style.plain(fit.name): fit for label, fit in fits.items()}
+    if view in ("histogram", "autocorrelation"):
+        simulated = {f"simulated from {label or 'the fit'}": _simulated_traces(fit) for label, fit in fits.items()}
         draw_both = records.histogram if view == "histogram" else records.autocorrelation
-        draw_both(ax, {"data": data, "simulated from the fit": simulated or _simulated_traces(fit)})
+        draw_both(ax, {"data": data} if is_new else {}, simulated, like=data)
     else:
         longest = int(np.argmax([len(trace) for trace in data.traces]))
-        records.path(ax, fit.path(longest), view)
+        records.paths(ax, {label: fit.path(longest) for label, fit in fits.items()}, view, with_record=is_new)
+
+
+def _traces_of(fit: FittedModel) -> Traces:
+    assert isinstance(fit.problem.data, Traces)
+    return fit.problem.data
 
 
 def _simulated_traces(fit: FittedModel) -> Traces:
@@ -105,55 +128,43 @@ def _simulated_traces(fit: FittedModel) -> Traces:
     return simulated
 
 
-def _expectations(fit: FittedModel) -> dict[Level, _Expected]:
-    problem = fit.problem
-    measured = {level: np.concatenate(series.traces) for level, series in problem.series.items()}
-    levels = [level for level, times in measured.items() if times.any()]
-    if problem.by_moments:
-        return {level: _from_simulation(fit, level) for level in levels}
-    chains = problem.chains(fit.estimate.params, fit.estimate.size)
-    return {level: _from_chain(chains[level], problem.instrument, measured[level]) for level in levels}
+def _identity(*arrays: Floats) -> Hashable:
+    return hash(tuple(array.tobytes() for array in arrays))
 
 
-def _from_chain(chain: Spectrum, instrument: Instrument, times: Floats) -> _Expected:
-    _, longest = instrument.window
-
-    def after_dead_time(t: Floats) -> Floats:
-        return (t - instrument.dead_time).clip(0, longest)[:, None]
-
-    def survival(t: Floats) -> Floats:
-        by_mode = integral_between(chain.rates, after_dead_time(t), longest)
-        return np.asarray((by_mode @ chain.amplitudes()).real, dtype=float)
-
-    edges = dwells.edges_for(np.append(times, 3 * times.max()), instrument, _FINE_BINS)
-    in_bins = integral_between(chain.rates, after_dead_time(edges[:-1]), after_dead_time(edges[1:]))
-    in_bins[-1] = integral_between(chain.rates, after_dead_time(edges)[-2], longest)
-    centres = (edges[:-1] + edges[1:]) / 2
-    centres[:1] = instrument.rounded(centres[:1])  # The first bin holds only a part of its frame.
-    plain, timed, squared = (chain.kernel(centres**n @ in_bins) for n in range(3))
-    moments = Moments(chain.start, (plain, timed, squared), chain.one)
-    _, variance = moments.mean_and_variance()
-    return _Expected(survival, moments.covariances(dwells.LONGEST_LAG) / variance)
+def _measure(fit: FittedModel, view: str) -> dict[Level, _Measured]:
+    found = {}
+    instrument = fit.problem.instrument
+    for level in expectations(fit):
+        series = fit.problem.series[level]
+        points = dwells.measure(view, series.traces, instrument)
+        edges = np.zeros(0)
+        if view != "autocorrelation":
+            edges = dwells.edges_for(np.concatenate(series.traces), instrument)
+        found[level] = _Measured(points, edges, _identity(points.x, points.y))
+    return found
 
 
-def _from_simulation(fit: FittedModel, level: Level) -> _Expected:
-    tau = turnover_times(fit.network(level), _SIMULATED_TURNOVERS, seed=0, progress=False).values
-    ordered = np.sort(tau)
-    return _Expected(
-        survival=lambda t: 1 - np.searchsorted(ordered, t) / (tau.size + 1),
-        autocorrelation=autocorrelation(tau, dwells.LONGEST_LAG).values[1:],
-    )
+def _curve(model: Expected, data: _Measured, view: str) -> style.Points:
+    x = data.points.x
+    if view == "autocorrelation":
+        y = model.autocorrelation[x.astype(int) - 1]
+    else:
+        y = model.survival(x) if view == "survival" else -np.diff(model.survival(data.edges)) / np.diff(data.edges)
+        lowest_point = np.nanmin(np.append(data.points.y, 1))
+        y = np.where(y > 0.01 * lowest_point, y, np.nan)  # A poor fit must not squeeze the data.
+    return style.Points(x, y, np.zeros(x.size))
 
 
-def _scores_from_simulation(fit: FittedModel, expected: dict[Level, _Expected]) -> Floats:
-    survivals = [model.survival(fit.problem.series[level].times) for level, model in expected.items()]
-    return -ndtri(np.concatenate(survivals).clip(1e-12, 1 - 1e-12))
-
-
-def _draw_residuals(ax: Axes, scores: Floats) -> None:
+def _draw_residuals(ax: Axes, fits: Fits) -> None:
     """Draw the scores' quantiles against normal ones, with the standard error of a quantile."""
-    normal = np.linspace(1, -1, _QUANTILES) * ndtri(min(2 / scores.size, 0.2))
-    error = np.sqrt(2 * np.pi * ndtr(normal) * ndtr(-normal) / scores.size) * np.exp(normal**2 / 2)
-    ax.plot(normal, normal, color=style.colour(0), linewidth=1, label="a perfect fit")
-    style.error_bars(ax, style.Points(normal, np.quantile(scores, ndtr(normal)), error), 0, "data")
+    is_first = not ax.has_data()
+    for i, (label, fit) in enumerate(fits.items()):
+        scores = normal_scores(fit)
+        normal = np.linspace(1, -1, _QUANTILES) * ndtri(min(2 / scores.size, 0.2))
+        error = np.sqrt(2 * np.pi * ndtr(normal) * ndtr(-normal) / scores.size) * np.exp(normal**2 / 2)
+        if is_first and i == 0:
+            ax.plot(normal, normal, color="0.3", linewidth=1, label="a perfect fit")
+        points = style.Points(normal, np.quantile(scores, ndtr(normal)), error)
+        style.error_bars(ax, points, style.dots(i), label or ("data" if is_first else style.plain(fit.name)))
     style.finish(ax, "normal quantile", "quantile of the residuals")

@@ -1,5 +1,6 @@
 """Raw traces, the paths that a fit finds in them, and a fit beside a record that it simulates."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -10,13 +11,14 @@ from rfssa_core._analysis.traces import Traces
 from rfssa_core._base import checks
 from rfssa_core._base.arrays import Floats
 
-from . import curves, style
+from . import choices, curves, style
 
 # One picture shows at most this many, since more would blur together.
 _MOST_FRAMES = 600
 _MOST_PHOTONS = 6000
 _PHOTONS_PER_FRAME = 10  # Photons are counted in frames that hold about this many.
 _LAGS_DRAWN = 40
+_GREYS = ("0.35", "0.65")  # A record under coloured fits has these, by channel.
 
 
 def trace(ax: Axes, data: Traces) -> None:
@@ -24,15 +26,16 @@ def trace(ax: Axes, data: Traces) -> None:
     frames = _as_frames(data, like=data)
     frame = frames.frame or 1
     values = max(frames.traces, key=len)[:_MOST_FRAMES]
-    _draw_signal(ax, (np.arange(len(values)) + 0.5) * frame, values, _channel_labels(frames.channels))
-    style.finish(ax, "time (s)", "signal" if data.frame else f"photons in {frame:g} s", "upper right")
+    unit = choices.time_unit()
+    time = (np.arange(len(values)) + 0.5) * frame * unit.per_second
+    _draw_signal(ax, time, values, _channel_labels(frames.channels))
+    style.finish(ax, f"time ({unit.name})", "signal" if data.frame else f"photons in {frame:g} s", "upper right")
 
 
-def histogram(ax: Axes, items: Mapping[str, Traces]) -> None:
-    """Draw the first channel's histogram, without the farthest outliers. The first item sets the range."""
-    first = next(iter(items.values()))
-    samples = {label: _first_channel(_as_frames(data, like=first)) for label, data in items.items()}
-    reference = next(iter(samples.values()))
+def histogram(ax: Axes, measured: Mapping[str, Traces], simulated: Mapping[str, Traces], like: Traces) -> None:
+    """Draw the first channel's histogram, without the farthest outliers. ``like`` sets the range."""
+    samples = {label: _first_channel(_as_frames(data, like)) for label, data in {**measured, **simulated}.items()}
+    reference = _first_channel(_as_frames(like, like))
     low, high = np.nanquantile(reference, [0.05, 0.95])
     are_whole = not np.any(reference % 1 > 0)
     half_range = 1.5 * (high - low)
@@ -42,43 +45,62 @@ def histogram(ax: Axes, items: Mapping[str, Traces]) -> None:
     for label, values in samples.items():
         near = np.where(np.abs(values - (low + high) / 2) <= half_range, values, np.inf)
         shown[label] = near.round() if are_whole else near
-    curves.density(ax, shown, {}, _axis_label(first))
+    curves.density(ax, shown, {}, _axis_label(like))
 
 
-def autocorrelation(ax: Axes, items: Mapping[str, Traces]) -> None:
-    """Draw that of the ranks in the first channel, which outliers hardly move."""
-    first = next(iter(items.values()))
-    for i, (label, data) in enumerate(items.items()):
-        frames = _as_frames(data, like=first)
+def autocorrelation(ax: Axes, measured: Mapping[str, Traces], simulated: Mapping[str, Traces], like: Traces) -> None:
+    """Draw that of the ranks in the first channel, which outliers hardly move. ``like`` sets the photons' frames."""
+    unit = choices.time_unit()
+    for i, (label, data) in enumerate({**measured, **simulated}.items()):
+        frames = _as_frames(data, like)
         correlation = _rank_autocorrelation(frames)
         lags = np.unique(np.geomspace(1, correlation.size - 1, _LAGS_DRAWN).round().astype(int))
-        look = style.dots(i) if i == 0 else style.curve(i)
-        ax.plot(lags * (frames.frame or 1), correlation[lags], label=label, **look)
-    style.finish(ax, "lag (s)", "autocorrelation of the ranks", log="x")
+        look = style.dots(i) if label in measured else style.curve(i)
+        ax.plot(lags * (frames.frame or 1) * unit.per_second, correlation[lags], label=label, **look)
+    style.finish(ax, f"lag ({unit.name})", "autocorrelation of the ranks", log="x")
 
 
-def path(ax: Axes, found: xr.Dataset, show: str | Iterable[str] | None) -> None:
-    """Draw the start of its first trace: the fitted signal over the record, or the named species and rates."""
-    (dim,) = found["time"].dims
-    in_frames = dim == "frame"
-    first_trace = np.flatnonzero(found["trace"].values == found["trace"].values[0])
-    part = found.isel({dim: first_trace[: _MOST_FRAMES if in_frames else _MOST_PHOTONS]})
+def paths(
+    ax: Axes, by_label: Mapping[str, xr.Dataset], show: str | Iterable[str] | None, with_record: bool = True
+) -> None:
+    """Draw paths through one record: the fitted signals over the record, or the named species and rates."""
+    unit = choices.time_unit()
+    parts = {label: _start_of(path) for label, path in by_label.items()}
     if show is not None and show != "path":
-        _draw_hidden(ax, part, [show] if isinstance(show, str) else list(show))
+        _draw_hidden(ax, parts, [show] if isinstance(show, str) else list(show))
         return
+    first = next(iter(parts.values()))
+    time = unit.per_second * first["time"].values
+    is_alone = with_record and len(parts) == 1 and not choices.current().colours
+    if with_record:
+        _draw_record(ax, first, in_grey=not is_alone)
+        style.room_for_legend(ax, 0.15)
+    for i, (label, part) in enumerate(parts.items()):
+        by_channel = part["expected"].values.reshape(time.size, -1).T
+        for channel, expected in enumerate(by_channel):
+            look = style.curve(i)
+            if is_alone:
+                look["color"] = style.colour(channel) if len(by_channel) > 1 else "black"
+            ax.plot(time, expected, linewidth=1.1, label=None if channel else label or "fitted", **look)
+    style.finish(ax, f"time ({unit.name})", "signal" if "frame" in first.dims else "events per second", "upper right")
+
+
+def _start_of(path: xr.Dataset) -> xr.Dataset:
+    """Return as much of its first trace as one picture can show."""
+    (dim,) = path["time"].dims
+    first_trace = np.flatnonzero(path["trace"].values == path["trace"].values[0])
+    return path.isel({dim: first_trace[: _MOST_FRAMES if dim == "frame" else _MOST_PHOTONS]})
+
+
+def _draw_record(ax: Axes, part: xr.Dataset, in_grey: bool) -> None:
     time = part["time"].values
-    if in_frames:
+    per_second = choices.time_unit().per_second
+    if "frame" in part.dims:
         labels = _channel_labels(part["channel"].values.tolist()) if "channel" in part.coords else ["record"]
-        _draw_signal(ax, time, part["signal"].values, labels)
+        _draw_signal(ax, per_second * time, part["signal"].values, labels, in_grey)
     else:
         counts, edges = np.histogram(time, max(time.size // _PHOTONS_PER_FRAME, 2))
-        _draw_signal(ax, (edges[1:] + edges[:-1]) / 2, counts / np.diff(edges), ["record"])
-    by_channel = part["expected"].values.reshape(time.size, -1).T
-    for i, expected in enumerate(by_channel):
-        colour = style.colour(i) if len(by_channel) > 1 else "black"
-        ax.plot(time, expected, color=colour, linewidth=1.1, label="fitted" if i == 0 else None)
-    style.room_for_legend(ax, 0.15)
-    style.finish(ax, "time (s)", "signal" if in_frames else "events per second", "upper right")
+        _draw_signal(ax, per_second * (edges[1:] + edges[:-1]) / 2, counts / np.diff(edges), ["record"], in_grey)
 
 
 def _as_frames(data: Traces, like: Traces) -> Traces:
@@ -122,26 +144,32 @@ def _rank_autocorrelation(frames: Traces) -> Floats:
     return sums / pairs.clip(1)
 
 
-def _draw_signal(ax: Axes, time: Floats, values: Floats, labels: list[str]) -> None:
+def _draw_signal(ax: Axes, time: Floats, values: Floats, labels: list[str], in_grey: bool = False) -> None:
     """Draw each channel, on an axis that leaves out the farthest outliers."""
     for i, (label, channel) in enumerate(zip(labels, values.reshape(len(time), -1).T, strict=True)):
-        ax.plot(time, channel, color=style.colour(i), linewidth=0.6, alpha=0.55, label=style.plain(label))
+        colour = _GREYS[i % len(_GREYS)] if in_grey else style.colour(i)
+        ax.plot(time, channel, color=colour, linewidth=0.6, alpha=0.55, label=style.plain(label))
     low, high = np.nanquantile(values, [0.03, 0.97])
     spread = high - low or 1
     ax.set_ylim(max(low - 0.6 * spread, np.nanmin(values) - 0.05 * spread), high + 0.9 * spread)
 
 
-def _draw_hidden(ax: Axes, part: xr.Dataset, names: list[str]) -> None:
-    known = [str(name) for name, values in part.items() if values.ndim == 1 and values.dtype.kind in "fi"]
-    for i, name in enumerate(names):
+def _draw_hidden(ax: Axes, parts: Mapping[str, xr.Dataset], names: list[str]) -> None:
+    unit = choices.time_unit()
+    are_rates = True
+    for i, ((label, part), name) in enumerate(itertools.product(parts.items(), names)):
+        known = [str(key) for key, values in part.items() if values.ndim == 1 and values.dtype.kind in "fi"]
         if name not in known:
             raise ValueError(f"the path has no {name!r}. {checks.choices(name, known)}")
+        time = unit.per_second * part["time"]
         colour = style.colour(i)
-        ax.plot(part["time"], part[name], color=colour, linewidth=1.1, label=style.plain(name))
+        ax.plot(time, part[name], color=colour, linewidth=1.1, label=f"{style.plain(name)} {label}".strip())
         if f"{name}_sd" in known:
             low = (part[name] - 2 * part[f"{name}_sd"]).clip(0)
             high = part[name] + 2 * part[f"{name}_sd"]
-            ax.fill_between(part["time"], low, high, color=colour, alpha=0.25, linewidth=0, label="± 2 sd")
-    are_rates = all(f"{name}_sd" in known for name in names)
+            ax.fill_between(time, low, high, color=colour, alpha=0.25, linewidth=0, label="± 2 sd")
+        else:
+            are_rates = False
     style.room_for_legend(ax, 0.4)
-    style.finish(ax, "time (s)", "rate (1/s)" if are_rates else "probability, or expected count", "upper right")
+    ylabel = "rate (1/s)" if are_rates else "probability, or expected count"
+    style.finish(ax, f"time ({unit.name})", ylabel, "upper right")

@@ -11,7 +11,7 @@ from rfssa_core._base import checks
 from rfssa_core._model.network import Network
 from rfssa_core._model.record import model_of
 
-from . import curves, style
+from . import choices, curves, style
 
 _MOST_SHOWN = 6
 _FEWEST_FOR_BAND = 5  # Fewer runs than this are each drawn.
@@ -42,8 +42,11 @@ def draw(ax: Axes, drawn: Mapping[str, xr.DataArray]) -> None:
     if all(values.coords.get("time", np.array(0)).size == 1 for values in drawn.values()):
         _draw_histograms(ax, drawn, quantity)
         return
+    unit = choices.model_time_unit()
+    if unit:
+        drawn = {label: values.assign_coords(time=unit.per_second * values["time"]) for label, values in drawn.items()}
     meanings = [_draw_course(ax, values, i, label) for i, (label, values) in enumerate(drawn.items())]
-    style.finish(ax, "time", quantity)
+    style.finish(ax, f"time ({unit.name})" if unit else "time", quantity)
     title = max(meanings)
     legend_rows = math.ceil(len(drawn) / _LEGEND_COLUMNS) + (1 if title else 0)
     style.room_for_legend(ax, 0.1 * legend_rows)

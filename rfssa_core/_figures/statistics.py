@@ -1,5 +1,7 @@
 """Pictures of what the solver and the statistical functions return."""
 
+import itertools
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,13 +14,19 @@ from rfssa_core._analysis.solver.solution import Solution
 from rfssa_core._analysis.statistics.michaelis_menten import LineweaverBurk
 from rfssa_core._analysis.statistics.shuffles import MemoryTest
 
-from . import curves, dwells, style
+from . import choices, curves, dwells, style
 
 # These are the arrays that can be drawn, with the labels of their axes.
 ARRAY_NAMES = {
-    "autocorrelation": "autocorrelation C",
+    "autocorrelation": dwells.CORRELATION_LABEL,
     "relative_frequency": "frequency (first bin = 1)",
     "log_likelihood": "log-likelihood below its best",
+}
+
+POWER_VIEWS = {
+    "both": "% of experiments, or of the value",
+    "memory": "share of experiments (%)",
+    "errors": "relative standard error (%)",
 }
 
 _MOST_LAGS = 300
@@ -41,8 +49,10 @@ def solutions(ax: Axes, by_label: Mapping[str, Solution], view: str) -> None:
         x = np.geomspace(0.01 * min(means), longest, 200)
         for label, solution in by_label.items():
             y = 1 - solution.cdf(x) if view == "survival" else solution.pdf(x)
-            drawn[label] = np.where(y > _LOWEST_SHOWN * y.max(), y, np.nan)
-    axes = dwells.AXES[view]
+            points = dwells.in_unit(view, style.Points(x, np.where(y > _LOWEST_SHOWN * y.max(), y, np.nan), 0 * x))
+            drawn[label] = points.y
+        x = points.x
+    axes = dwells.axes_for(view)
     curves.lines(ax, x, drawn, axes.xlabel, axes.ylabel, log=axes.log)
 
 
@@ -51,6 +61,10 @@ def arrays(ax: Axes, by_label: Mapping[str, xr.DataArray]) -> None:
     for i, (label, values) in enumerate(by_label.items()):
         (dim,) = values.dims
         x = values[dim].values
+        xlabel = str(dim)
+        if dim == "time" and (unit := choices.model_time_unit()):
+            x = unit.per_second * x
+            xlabel = f"time ({unit.name})"
         log = ""
         if values.name == "log_likelihood":
             values = values - values.max()
@@ -62,10 +76,11 @@ def arrays(ax: Axes, by_label: Mapping[str, xr.DataArray]) -> None:
             log = "y"
         if "standard_error" in values.coords:
             shown = values.where(values > 0) if log else values
-            style.error_bars(ax, style.Points(x, shown.values, values["standard_error"].values), i, label, bool(log))
+            points = style.Points(x, shown.values, values["standard_error"].values)
+            style.error_bars(ax, points, style.dots(i), label, bool(log))
         else:
             ax.plot(x, values, label=label, **style.curve(i))
-    style.finish(ax, str(dim), ARRAY_NAMES[str(values.name)], log=log)
+    style.finish(ax, xlabel, ARRAY_NAMES[str(values.name)], log=log)
 
 
 def memory_test(ax: Axes, test: MemoryTest) -> None:
@@ -77,8 +92,33 @@ def lineweaver_burk_lines(ax: Axes, by_label: Mapping[str, LineweaverBurk]) -> N
     """Draw the lines down to a fifth of the least Michaelis constant."""
     least_constant = np.nanmin([*(line.michaelis_constant for line in by_label.values()), np.inf])
     x = np.array([0, 5 / least_constant or 1])
-    drawn = {f"{label} χ = {line.chi:.4g}".strip(): line.intercept + line.slope * x for label, line in by_label.items()}
-    curves.lines(ax, x, drawn, "1 / substrate", "mean turnover time (s)")
+    unit = choices.time_unit()
+    drawn = {}
+    for label, line in by_label.items():
+        drawn[f"{label} χ = {line.chi:.4g}".strip()] = unit.per_second * (line.intercept + line.slope * x)
+    curves.lines(ax, x, drawn, "1 / substrate", f"mean turnover time ({unit.name})")
+
+
+def power(ax: Axes, tables: Mapping[str, pd.DataFrame], view: str) -> None:
+    """Draw tables of ``rf.power``: the share that finds memory, the parameters' errors, or "both"."""
+    series = itertools.count()
+    for label, table in tables.items():
+        prefix = f"{label}: " if label else ""
+        if view != "errors":
+            look: style.Look = style.dots(next(series)) | {"linestyle": "-", "linewidth": 2, "markersize": 5}
+            ax.plot(table.index, 100 * table["memory"], label=f"{prefix}memory is found", **look)
+        if view == "memory":
+            continue
+        for name, errors in table.drop(columns="memory").items():
+            remark = "" if np.isfinite(errors).any() else " (never fixed)"
+            look = style.dots(next(series)) | {"linestyle": "--", "linewidth": 1}
+            shown = errors if view == "errors" else errors.where(errors <= 1)
+            ax.plot(table.index, 100 * shown, label=f"{prefix}error of {style.plain(name)}{remark}", **look)
+    style.finish(ax, "turnovers recorded", POWER_VIEWS[view], log="xy" if view == "errors" else "x")
+    if view != "errors":  # The legend goes above 100%, where nothing is drawn.
+        ax.set_ylim(-3, 110 + 11 * math.ceil(next(series) / 2))
+        ax.set_yticks(range(0, 101, 25))
+        ax.legend(loc="upper left", ncols=2, frameon=False, fontsize=style.LEGEND_SIZE, columnspacing=0.8)
 
 
 def ranking(ax: Axes, table: pd.DataFrame, criterion: str) -> None:

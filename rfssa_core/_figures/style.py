@@ -13,11 +13,14 @@ from matplotlib.figure import Figure
 
 from rfssa_core._base.arrays import Floats
 
+from . import choices
+
 Look = dict[str, Any]  # These are keyword arguments for matplotlib.
 Drawing = Figure | Axes | Sequence[Axes]
 
 TITLE_SIZE = 10.5
 LEGEND_SIZE = 9
+SHARED_DATA: Look = {"color": "0.25", "marker": "o", "markersize": 3.5, "linestyle": "none"}
 
 # This is Okabe and Ito's palette, which survives colour blindness. Markers and dashes repeat the distinction.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -123,16 +126,23 @@ def lay_out(figure: Figure, titles: Sequence[str], columns: int) -> list[Axes]:
     return axes
 
 
-def colour(i: int) -> str:
-    return _COLOURS[i % len(_COLOURS)]
+def colour(i: int) -> Any:
+    """Return that of series i: the user's choice, or else the next of the palette on these axes."""
+    place = choices.place_of(i)
+    return choices.colour(i) or _COLOURS[place % len(_COLOURS)]
 
 
 def dots(i: int) -> Look:
-    return {"color": colour(i), "marker": _MARKERS[i % len(_MARKERS)], "markersize": 3.5, "linestyle": "none"}
+    marker = _MARKERS[choices.place_of(i) % len(_MARKERS)]
+    return {"color": colour(i), "marker": marker, "markersize": 3.5, "linestyle": "none"}
 
 
 def curve(i: int) -> Look:
-    return {"color": colour(i), "linestyle": _DASHES[i % len(_DASHES)]}
+    return {"color": colour(i), "linestyle": dashes(i)}
+
+
+def dashes(i: int) -> str:
+    return _DASHES[i % len(_DASHES)]
 
 
 def plain(text: object) -> str:
@@ -141,10 +151,10 @@ def plain(text: object) -> str:
     return "\u200b" + escaped if escaped.startswith("_") else escaped
 
 
-def error_bars(ax: Axes, points: Points, i: int, label: str, log: bool = False) -> None:
-    """Draw series i. On a ``log`` axis the bars are cut short, since one that reached zero would leave the figure."""
+def error_bars(ax: Axes, points: Points, look: Look, label: str, log: bool = False) -> None:
+    """Draw one series. On a ``log`` axis the bars are cut short, since one that reached zero would leave the figure."""
     below = np.minimum(points.error, 0.7 * points.y) if log else points.error
-    ax.errorbar(points.x, points.y, (below, points.error), elinewidth=0.8, label=label, **dots(i))
+    ax.errorbar(points.x, points.y, (below, points.error), elinewidth=0.8, label=label, **look)
 
 
 def name_thin_lines(ax: Axes, label: str, series: Sequence[int]) -> None:

@@ -17,7 +17,7 @@ from rfssa_core._analysis.statistics import series
 from rfssa_core._analysis.statistics.michaelis_menten import LineweaverBurk
 from rfssa_core._base.arrays import Floats
 
-from . import style
+from . import choices, dwells, style
 
 Runs = Mapping[Any, xr.DataArray]  # The keys are labels, or numbers of substrate molecules.
 
@@ -73,22 +73,23 @@ def histogram(ax: Axes, runs: Runs, bins: int = 30, *, solved: bool = False) -> 
     >>> (ax,) = plots.panels("A constant rate")
     >>> plots.histogram(ax, paper.Settings(n_turnovers=1000).turnovers(924), solved=True)
     """
-    edges = _shared_edges(list(runs.values()), bins)
+    unit = choices.time_unit("ms")
+    edges = _shared_edges(list(runs.values()), choices.bins(bins))
     centres = edges[:-1] + edges[1] / 2
 
     def expected(solution: Solution) -> tuple[Floats, Floats]:
         shares = np.diff(solution.cdf(edges))
         within_reach = shares * max(map(np.size, runs.values())) > 0.5
-        return _MILLISECONDS * centres[within_reach], shares[within_reach] / shares[0]
+        return unit.per_second * centres[within_reach], shares[within_reach] / shares[0]
 
     if solved:
         _draw_solver_lines(ax, runs, expected)
     for i, (key, tau) in enumerate(runs.items()):
         frequency = series.histogram(tau, edges)
         seen = frequency[frequency["count"].values > 0]
-        points = style.Points(_MILLISECONDS * seen["time"].values, seen.values, seen["standard_error"].values)
-        style.error_bars(ax, points, i, _label(key), log=True)
-    style.finish(ax, "turnover time (ms)", "frequency (first bin = 1)", "upper right", log="y")
+        points = style.Points(unit.per_second * seen["time"].values, seen.values, seen["standard_error"].values)
+        style.error_bars(ax, points, style.dots(i), _label(key), log=True)
+    style.finish(ax, f"turnover time ({unit.name})", "frequency (first bin = 1)", "upper right", log="y")
 
 
 def autocorrelation(
@@ -142,7 +143,7 @@ def autocorrelation(
         room_for_note = 0.3 * (high - low) if ax.texts else 0.0
         ax.set_ylim(low - room_for_note, high + 0.45 * (high - low))
     xlabel = "lag m (turnovers)" if by == "lag" else "time t = m × mean turnover time (s)"
-    style.finish(ax, xlabel, "autocorrelation C", "lower right" if is_log_y else "upper right", log=log)
+    style.finish(ax, xlabel, dwells.CORRELATION_LABEL, "lower right" if is_log_y else "upper right", log=log)
 
 
 def lineweaver_burk(ax: Axes, models: Mapping[str, Mapping[int, xr.DataArray]], *, solved: bool = False) -> None:

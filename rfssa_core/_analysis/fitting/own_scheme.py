@@ -58,7 +58,7 @@ class OwnScheme(Problem):
         self.notes = list(self.observation.notes)
         self._choose_parameters()
         if request.fixed:
-            self._setting(self._start)  # This refuses a value that a fluctuating rate cannot have.
+            self._setting(self.given_values)  # This refuses a value that a fluctuating rate cannot have.
         self.has_memory = self.observation.has_memory()
         self.sizes = self.scheme.resolutions(_FINEST_BASIS)
         if len(self._levels) > 1 and not self.substrate:
@@ -69,7 +69,7 @@ class OwnScheme(Problem):
         return LOG_AXIS if own is None else own.axis
 
     def values(self, names: list[str], x: Floats) -> Values:
-        values = dict(self._start)
+        values = dict(self.given_values)
         for name, position, exponential in zip(names, dual.as_list(x), dual.as_list(np.exp(x)), strict=True):
             axis = self.axis(name)
             value = exponential if axis is LOG_AXIS else axis.value(position)
@@ -191,8 +191,8 @@ class OwnScheme(Problem):
             if name in of_network and not of_network[name] > 0:
                 raise ValueError(f"the free parameter {name!r} must start from a positive value in the network")
 
-        self._start = known | fixed
-        self.names = list(self._start)
+        self.given_values = known | fixed
+        self.names = list(self.given_values)
         self._kinetic = []
         for name in of_network:
             if name in fixed or (asked is not None and name not in asked):
@@ -239,9 +239,9 @@ class OwnScheme(Problem):
     @cached_property
     def _centre(self) -> Values:
         """The starting point. If the network is over e times too slow or too fast for the data, time is rescaled."""
-        slowness = self.observation.slowness(Candidate(self._start, self.sizes[0]))
+        slowness = self.observation.slowness(Candidate(self.given_values, self.sizes[0]))
         shift = float(np.log(np.clip(slowness, 1e-30, 1e30)))
-        centre = {name: self.axis(name).position(self._start[name]) for name in self.free}
+        centre = {name: self.axis(name).position(self.given_values[name]) for name in self.free}
         if abs(shift) > 1:
             for name in filter(self._scales_with_time, self._kinetic):
                 centre[name] += shift

@@ -33,6 +33,11 @@ class Recording:
     dead_time: float | None = None
     censored: bool | Iterable[bool] = False
 
+    def instrument(self) -> Values:
+        """Return the instrument's numbers that were given."""
+        given = {name: getattr(self, name) for name in ("frame", "min_time", "max_time", "dead_time")}
+        return {name: checks.finite(name, value) for name, value in given.items() if value is not None}
+
 
 @dataclass(frozen=True)
 class ModelChoice:
@@ -63,10 +68,7 @@ def as_data(data: DwellData | Traces, frame: float | None, levels: object) -> Da
 
 def pose(data: Data, choice: ModelChoice, recording: Recording) -> Problem:
     """Check the user's arguments, and return their problem."""
-    instrument = {}
-    for name in ("frame", "min_time", "max_time", "dead_time"):
-        if getattr(recording, name) is not None:
-            instrument[name] = checks.finite(name, getattr(recording, name))
+    instrument = recording.instrument()
     censored = np.asarray(recording.censored).tolist()
     if isinstance(choice.model, Network):
         return problem_for(data, _request_for_network(data, choice, instrument, censored))

@@ -8,14 +8,22 @@ from rfssa_core._analysis.dwell_times import DwellTimes, is_sorted
 from rfssa_core._analysis.request import Data, Level, Request
 from rfssa_core._analysis.solver.scheme import Scheme
 from rfssa_core._base.arrays import Floats
+from rfssa_core._engine.simulation import waiting_times
 from rfssa_core._model.network import Network
 
 from .base import Candidate
-from .instrument import Instrument
+from .instrument import Instrument, reactions_making
 from .series import EventObservation, Series
 
 _FEWEST_DWELLS = 10
 _WARM_UP = 20  # A simulated trace drops this many dwells, so that it does not remember its start.
+
+# A simulation that holds too few dwells is made longer, with some to spare, but by at most a factor at a time.
+_SPARE = 1.2
+_MOST_GROWTH = 30
+_MOST_PER_RECORDED = 100_000  # It is given up if fewer than one dwell in so many is recorded.
+_BRIEFEST_RUN = 1e-6  # These are in seconds.
+_LONGEST_RUN = 1e20
 
 # Times are not whole frames if more than a share of them miss by a tenth of a frame.
 _MOST_OFF_FRAME = 0.05
@@ -123,19 +131,40 @@ def simulate_dwells(
     for level, series in measured.items():
         network = network_at(level)
         for length in np.diff(series.ends):
-            traces.append(_simulate_trace(network, observe, series, length, seed=int(rng.integers(2**62))))
+            seed = int(rng.integers(2**62))
+            traces.append(simulate_trace(network, observe, series.instrument, length, seed))
             if level is not None:
                 levels.append(level)
     return DwellTimes(traces, levels or None)
 
 
-def _simulate_trace(network: Network, observe: str, like: Series, length: int, seed: int) -> Floats:
+def simulate_trace(network: Network, observe: str, instrument: Instrument, length: int, seed: int) -> Floats:
+    """Return so many recorded dwells."""
     needed = length + _WARM_UP
-    t_end = 1.2 * needed * like.times.mean()
+    turnovers = needed + 1
     while True:
-        times, _ = like.instrument.detect(network, [observe], t_end, seed)
-        dwells = np.diff(times)
-        dwells = like.instrument.rounded(dwells[like.instrument.records(dwells)])
+        times = _turnovers_at(network, observe, turnovers, seed)
+        dwells = instrument.dwells_between(times[instrument.detected(times)])
         if dwells.size >= needed:
             return dwells[_WARM_UP:needed]
-        t_end *= 2  # The same seed gives the same run, for longer.
+        if turnovers > _MOST_PER_RECORDED * (dwells.size + 1):
+            raise ValueError(
+                f"the instrument records only {dwells.size:,} of the model's first {turnovers:,} dwells; check "
+                "min_time, max_time, dead_time and the unit of the rates"
+            )
+        # The same seed gives the same run, for longer.
+        turnovers = int(turnovers * min(_SPARE * needed / (dwells.size + 1), _MOST_GROWTH)) + 1
+
+
+def _turnovers_at(network: Network, observe: str, count: int, seed: int) -> Floats:
+    """Return the times of at least so many turnovers."""
+    making = reactions_making(network, observe)
+    if len(making) == 1:  # This needs no log of the other reactions.
+        return np.cumsum(waiting_times(network, making[0], count, seed=seed, progress=False).values)
+    t_end = _BRIEFEST_RUN
+    while t_end < _LONGEST_RUN:
+        times, _ = Instrument().detect(network, [observe], t_end, seed)
+        if times.size >= count:
+            return times
+        t_end *= min(_SPARE * count / (times.size + 1), _MOST_GROWTH)
+    raise ValueError(f"the network stops making {observe} after {times.size:,} turnovers; buffer its substrate")

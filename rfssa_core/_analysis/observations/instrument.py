@@ -12,7 +12,7 @@ from rfssa_core._analysis.solver.chain import Spectrum, stationary
 from rfssa_core._base import checks
 from rfssa_core._base.arrays import TINY, Booleans, Floats, Integers, Numbers
 from rfssa_core._engine.results import Seed
-from rfssa_core._engine.simulation import events
+from rfssa_core._engine.simulation import firings
 from rfssa_core._model.network import Network, structure_of
 from rfssa_core._numerics import linear_algebra
 
@@ -103,25 +103,35 @@ class Instrument:
 
     def detect(self, network: Network, observe: list[str], t_end: float, seed: Seed) -> tuple[Floats, Integers]:
         """Simulate a network. Return the times of the events that are detected, and which species each made."""
-        log = events(network, t_end, seed=seed, max_events=10**8, progress=False)
-        made = {}
-        for channel in structure_of(network).channels:
-            for i, name in enumerate(observe):
-                if channel.equation.change(name) > 0:
-                    made[channel.label] = i
-        species = log["reaction"].to_series().map(made).to_numpy(float)
-        is_observed = ~np.isnan(species)
-        times = log["time"].values[is_observed]
-        kinds = species[is_observed].astype(int)
+        times, reactions = firings(network, t_end, seed, max_events=10**8)
+        species = np.full(len(structure_of(network).channels), -1)  # A network that can be fitted has no other events.
+        for i, name in enumerate(observe):
+            species[reactions_making(network, name)] = i
+        kinds = species[reactions]
+        times = times[kinds >= 0]
+        detected = self.detected(times)
+        return times[detected], kinds[kinds >= 0][detected]
+
+    def detected(self, times: Floats) -> Integers:
+        """Return which of these events the detector is awake for."""
         if not self.dead_time:
-            return times, kinds
+            return np.arange(times.size)
         next_after_dead_time = np.searchsorted(times, times + self.dead_time, "right").tolist()
         detected = []
         i = 0
         while i < times.size:
             detected.append(i)
             i = next_after_dead_time[i]
-        return times[detected], kinds[detected]
+        return np.array(detected, dtype=int)
+
+    def dwells_between(self, times: Floats) -> Floats:
+        """Return the dwells that are recorded between these detected events."""
+        dwells = np.diff(times)
+        return self.rounded(dwells[self.records(dwells)])
+
+
+def reactions_making(network: Network, species: str) -> list[int]:
+    return [j for j, channel in enumerate(structure_of(network).channels) if channel.equation.change(species) > 0]
 
 
 def integral_between(rates: Numbers, low: Floats | float, high: Floats | float) -> Numbers:

@@ -30,6 +30,10 @@ _FIRST_SIZE = {1: 16, 2: 6}  # With so many continuous rates, a smaller basis th
 Setting = Mapping[str, float]
 
 
+class NoSolverError(ValueError):
+    """A rate's model can be simulated, but not solved."""
+
+
 class Scheme:
     """The states of a network that an instrument depends on.
 
@@ -155,7 +159,7 @@ def _remembered_modes(numbers: tuple[tuple[str, float], ...], rate: Rate, size: 
     """Return the rate's modes at these numbers. The same are needed at every substrate level."""
     modes = modes_of(rate, size, dict(numbers))
     if modes is None:
-        raise ValueError(
+        raise NoSolverError(
             f"there is no solver for a {type(rate).__name__} rate in this network: it takes constants, GammaDiffusion, "
             "RandomJumps, Conformers and LogNormalOU. Simulate it with rf.waiting_times."
         )

@@ -22,7 +22,7 @@ from rfssa_core._model.rates.random_jumps import RandomJumps
 
 from . import order
 
-_FEWEST_DWELLS = 10
+FEWEST_DWELLS = 10
 
 # One step at a varying rate gives a randomness of at least 1. So those models are tried only above the first of these.
 # Below the second, a fluctuating step is given two steps before it, and not one.
@@ -40,9 +40,9 @@ class Assessment(NamedTuple):
 
 
 def assess(data: DwellTimes, recording: Recording, seed: int) -> Assessment:
-    if len(data) < _FEWEST_DWELLS:
+    if len(data) < FEWEST_DWELLS:
         raise ValueError(
-            f"a verdict needs {_FEWEST_DWELLS} or more dwells, and hundreds to be conclusive; there are {len(data)}"
+            f"a verdict needs {FEWEST_DWELLS} or more dwells, and hundreds to be conclusive; there are {len(data)}"
         )
     comparison = Comparison(data, recording)
     constant = comparison.add(ModelChoice(Constant))
