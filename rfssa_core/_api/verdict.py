@@ -10,7 +10,7 @@ from rfssa_core._analysis.fitting.comparison import ranking
 from rfssa_core._analysis.fitting.requests import Recording
 from rfssa_core._analysis.progress import analysing
 from rfssa_core._analysis.verdict.assessment import Assessment, assess
-from rfssa_core._analysis.verdict.wording import describe
+from rfssa_core._analysis.verdict.wording import describe, wrapped
 
 from .fit_result import Fit, fitted_model
 
@@ -59,7 +59,7 @@ class Verdict:
         self.data = assessment.data
         self.fits = {name: Fit(fitted) for name, fitted in assessment.fits.items()}
         self.best = self.fits[assessment.best.name]
-        self._words = describe(assessment)
+        self._paragraphs = describe(assessment)
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
@@ -67,7 +67,12 @@ class Verdict:
         return ranking({name: fitted_model(fit) for name, fit in self.fits.items()}, by="bic")
 
     def __repr__(self) -> str:
-        return self._words
+        return wrapped(self._paragraphs)
+
+
+def paragraphs_of(found: Verdict) -> list[str]:
+    """Return its words, for the package's own use. The first paragraph is the finding."""
+    return found._paragraphs  # noqa: SLF001
 
 
 def verdict(

@@ -1,4 +1,4 @@
-"""``rfssa fit``. Notebook 6 gives the verdict on dwell times, and a scheme of the user's is fitted here."""
+"""``rfssa fit``. Notebook 6 writes the figures and tables for dwell times, and a user's scheme is fitted here."""
 
 import inspect
 import sys
@@ -7,8 +7,9 @@ from collections.abc import Callable, Container
 from pathlib import Path
 
 from rfssa_core._analysis.dwell_times import DwellTimes
-from rfssa_core._api.fit_result import Fit
+from rfssa_core._api.fit_result import Fit, load_fit
 from rfssa_core._api.fitting import fit
+from rfssa_core._api.verdict import verdict
 from rfssa_core._base import notebook_parameters
 from rfssa_core._files import photon_hdf5, spreadsheets
 from rfssa_core._files.dwell_times import read_dwell_times
@@ -17,10 +18,11 @@ from rfssa_core._files.sbml.read import read_model
 from rfssa_core._files.traces import read_traces
 from rfssa_core._model.network import Network, structure_of
 
-from . import notebooks
+from . import fit_report, notebooks
 from .jobs import Job
 from .notebooks import Parameters
 
+_SEED = 1  # The notebook and the report shuffle alike, so they give one verdict.
 _WHAT_TO_PASS = (
     "To fit it, pass --model FILE (Antimony or SBML), with --observe SPECIES for photons or counts, or --levels 'A;B' "
     "for an analogue signal."
@@ -38,17 +40,22 @@ def fit_file(path: Path, model: Path | None, given: Parameters, *, is_raw: bool,
         except RawTrace as error:
             if network is None:
                 raise ValueError(f"{why_raw(str(error)) or error}. {_WHAT_TO_PASS}") from None
-            _fit_raw(path, network, given, folder)
+            result = _fit_raw(path, network, given)
+            _save_own_fit(result, folder)
+            source = fit_report.Source(path, result.data, model, given)
+            report = fit_report.write(folder, source, verdict=None, best=None, own=result)
+            print(f"The fit, its figure and its table are in {folder}\nOpen the report: {report}")
             return 0
         _check_options_for_dwells(path, dwells, network, given)
         print(f"Fitting {path} ...", flush=True)
+        instrument = _among(given, notebook_parameters.INSTRUMENT)
         own_fit = None
         if network is not None:
             observe = given.get("observe") or _end_product(network)
-            own_fit = fit(dwells, network, observe=observe, **_among(given, notebook_parameters.INSTRUMENT))
+            own_fit = fit(dwells, network, observe=observe, **instrument)
 
-    parameters = _among(given, notebook_parameters.INSTRUMENT) | _among(given, notebook_parameters.READING)
-    job = Job(notebooks.select(["06"])[0], folder.resolve(), parameters | {"data_path": str(path)})
+    parameters = instrument | _among(given, notebook_parameters.READING) | {"data_path": str(path), "seed": _SEED}
+    job = Job(notebooks.select(["06"])[0], folder.resolve(), parameters)
     job.run(timeout)
     if job.error:
         print(f"rfssa: {job.error}", file=sys.stderr)
@@ -56,8 +63,12 @@ def fit_file(path: Path, model: Path | None, given: Parameters, *, is_raw: bool,
     for name in ("verdict", "data", "best_fit"):
         print((folder / f"{name}.txt").read_text(encoding="utf-8"))
     if own_fit is not None:
-        _report(own_fit, folder)
-    print(f"The notebook, figures and tables are in {folder}")
+        _save_own_fit(own_fit, folder)
+    with warnings.catch_warnings(action="ignore"):
+        source = fit_report.Source(path, dwells, model, given | {"seed of the shuffles": _SEED})
+        found = verdict(dwells, seed=_SEED, **instrument)
+        report = fit_report.write(folder, source, found, load_fit(folder / "best_fit.json"), own_fit)
+    print(f"The notebook, figures and tables are in {folder}\nOpen the report: {report}")
     return 0
 
 
@@ -82,7 +93,7 @@ def _check_options_for_dwells(path: Path, dwells: DwellTimes, network: Network |
     _refuse_others(given, {*notebook_parameters.INSTRUMENT, *notebook_parameters.READING, "observe"}, "dwell times")
 
 
-def _fit_raw(path: Path, network: Network, given: Parameters, folder: Path) -> None:
+def _fit_raw(path: Path, network: Network, given: Parameters) -> Fit:
     reading = _arguments_of(read_traces, given)
     fitting = _among(given, ("observe", "levels", "dead_time"))
     _refuse_others(given, {*reading, *fitting}, "a raw trace")
@@ -92,8 +103,7 @@ def _fit_raw(path: Path, network: Network, given: Parameters, folder: Path) -> N
         fitting["observe"] = _comma_separated(fitting.get("observe") or _end_product(network))
     traces = read_traces(path, **reading)
     print(f"Fitting {path} as a raw trace ...\n{traces}\n", flush=True)
-    _report(fit(traces, network, **fitting), folder)
-    print(f"The fit, its figure and its table are in {folder}")
+    return fit(traces, network, **fitting)
 
 
 def _end_product(network: Network) -> str:
@@ -107,7 +117,7 @@ def _end_product(network: Network) -> str:
     return products.pop()
 
 
-def _report(result: Fit, folder: Path) -> None:
+def _save_own_fit(result: Fit, folder: Path) -> None:
     print(f"{result}\n", flush=True)
     folder.mkdir(parents=True, exist_ok=True)
     result.save(folder / "your_scheme.json")

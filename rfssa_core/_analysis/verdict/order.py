@@ -51,6 +51,14 @@ _DOUBTFUL = (1e-5, 0.2)
 _SHORTEST_BLOCK = 25
 _MOST_BLOCKS = 16
 
+# A report quotes this.
+METHOD = (
+    f"Memory was tested by the rank autocorrelation of the dwell times at lags 1 to {_LAGS}, against {_SHUFFLES} "
+    "shuffles within each trace, and was told from a trend by further shuffles within short blocks and by the blocks' "
+    f"means. Traces were compared by the Kruskal–Wallis test. Each test had the level {SIGNIFICANCE}. Drift required a "
+    f"Bayes factor above {_DRIFT_FACTOR} for a trend over stationary memory."
+)
+
 
 @dataclass(frozen=True)
 class Evidence:

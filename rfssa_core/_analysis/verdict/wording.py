@@ -22,12 +22,16 @@ _LOOKS_THE_SAME = {
 }
 
 
-def describe(assessment: Assessment) -> str:
+def describe(assessment: Assessment) -> list[str]:
     """Return the finding, what else would look the same, the models, and any notes on the data."""
     # The finding itself says if a trace is sorted.
     notes = [f"Note: {note}." for note in assessment.best.problem.notes if "sorted" not in note]
     paragraphs = [_finding(assessment), _other_explanations(assessment), _models(assessment), *notes]
-    return "\n".join(textwrap.fill(paragraph, _LINE_WIDTH) for paragraph in paragraphs if paragraph)
+    return [paragraph for paragraph in paragraphs if paragraph]
+
+
+def wrapped(paragraphs: list[str]) -> str:
+    return "\n".join(textwrap.fill(paragraph, _LINE_WIDTH) for paragraph in paragraphs)
 
 
 def _finding(assessment: Assessment) -> str:
