@@ -1,16 +1,18 @@
 """Compare this checkout with an earlier commit: are the seeded numbers the same, and is it as fast?
 
 Usage: ``python benchmarks/release.py COMMIT``. Each tree has a process and a cache of its own, and the two take turns,
-so that both meet the same load. A ratio is our fastest time over the earlier commit's, so under 1 is faster.
+so that both meet the same load. A ratio is our fastest time over the earlier commit's, so under 1 is faster. The
+numbers are compared bit for bit, so any change to the search or the solver makes their rows differ.
 """
 
+import contextlib
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from unittest import mock
@@ -63,14 +65,28 @@ def row(name: str, seconds: list[float], numbers: str = "") -> str:
     return f"| {name} | {earlier:.3g} | {ours:.3g} | {ours / earlier:.2f} | {numbers} |"
 
 
-def warm_rows(trees: list[Path], scratch: Path) -> Iterator[str]:
+def trees_beside(commit: str, scratch: Path) -> list[Path]:
+    """Unpack an earlier commit. Return its tree and ours."""
+    archive = subprocess.check_output(["git", "archive", commit, "rfssa_core"], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
+    for tree in (scratch, ROOT):  # An installed package has its bytecode.
+        subprocess.run([sys.executable, "-m", "compileall", "-q", tree / "rfssa_core"], check=True)
+    return [scratch, ROOT]
+
+
+@contextlib.contextmanager
+def workers_for(trees: list[Path], scratch: Path) -> Iterator[list[Executor]]:
     spawn = get_context("spawn")
     with (
         ProcessPoolExecutor(1, spawn, use_tree, (trees[0], scratch / "earlier-cache")) as earlier,
         ProcessPoolExecutor(1, spawn, use_tree, (trees[1], scratch / "our-cache")) as ours,
     ):
-        workers = [earlier, ours]
-        for name in ours.submit(job_names).result():
+        yield [earlier, ours]
+
+
+def warm_rows(trees: list[Path], scratch: Path) -> Iterator[str]:
+    with workers_for(trees, scratch) as workers:
+        for name in workers[1].submit(job_names).result():
             first_calls = [worker.submit(run_job, name) for worker in workers]
             digests = {call.result()[1] for call in first_calls}
 
@@ -104,11 +120,7 @@ def main(commit: str) -> None:
     print(*lines, sep="\n")
     with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"):
         scratch = Path(folder)
-        archive = subprocess.check_output(["git", "archive", commit, "rfssa_core"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        trees = [scratch, ROOT]
-        for tree in trees:  # An installed package has its bytecode.
-            subprocess.run([sys.executable, "-m", "compileall", "-q", tree / "rfssa_core"], check=True)
+        trees = trees_beside(commit, scratch)
         for rows in (warm_rows(trees, scratch), cold_rows(trees)):
             for line in rows:
                 lines.append(line)

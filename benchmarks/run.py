@@ -16,11 +16,12 @@ SUITES = [
     "footprint",
     "solver",
     "fitting",
+    "whole_fits",
     "verdicts",
     "records",
     "responsiveness",
 ]
-STUDIES = ["calibration", "raw_calibration"]  # long, so run only when named
+STUDIES = ["calibration", "raw_calibration", "fits_against_release"]  # long, so run only when named
 
 
 def main(names: list[str]) -> None:

@@ -64,3 +64,18 @@ TRUTHS = {
     },
 }
 STRONG_MEMORY = one(lambda rng, n: rng.exponential(1 + 9 * switching(rng, n, 20)))
+
+
+def weakly_wandering(stay, spread):
+    return one(lambda rng, n: rng.exponential(np.exp(spread * wandering(rng, n, stay))))
+
+
+# These are as strong as they must be for about half of the experiments with 2,000 dwells to find them.
+WEAK_MEMORY = {
+    "weak wandering, for 3 dwells": weakly_wandering(3, 0.29),
+    "weak wandering, for 10 dwells": weakly_wandering(10, 0.23),
+    "weak wandering, for 30 dwells": weakly_wandering(30, 0.21),
+    "weak wandering, for 100 dwells": weakly_wandering(100, 0.215),
+    "close conformers, for 20 dwells": one(lambda rng, n: rng.exponential(1 + 0.55 * switching(rng, n, 40))),
+    "close conformers, for 100 dwells": one(lambda rng, n: rng.exponential(1 + 0.52 * switching(rng, n, 200))),
+}

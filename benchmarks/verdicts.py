@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from calibration import quietly
 from measure import OUTPUT, Row, studies
-from truths import STRONG_MEMORY, TRUTHS, switching
+from truths import STRONG_MEMORY, TRUTHS, WEAK_MEMORY, switching
 
 import rfssa_core as rf
 from rfssa_core._analysis.verdict.order import judge
 
 EXPERIMENTS = 100
+WEAK_EXPERIMENTS = 400  # It takes more to tell 3% from a few percent more.
 THREE_STEPS = rf.Network([("A -> B", "k1"), ("B -> C", "k2"), ("C -> A + P", "k2")], {"A": 1}, {"k1": 1, "k2": 3})
 TRUE_MODELS = {  # how to draw the dwells, and how to fit them
     "constant, 50 dwells": (lambda rng: rng.exponential(size=50), {"model": rf.Constant}),
@@ -36,6 +37,10 @@ def outcome(truth: tuple[str, str] | int, seed: int) -> str:
     return judge([traces], seed=0).outcome
 
 
+def weak_outcome(name: str, seed: int) -> str:
+    return judge([WEAK_MEMORY[name](np.random.default_rng(seed), 2000)], seed=0).outcome
+
+
 def goodness(name: str, seed: int) -> float:
     draw, options = TRUE_MODELS[name]
     return quietly(draw(np.random.default_rng(seed)), intervals=False, **options).goodness
@@ -51,6 +56,11 @@ def rows() -> Iterator[Row]:
                 yield Row(f"{name}: called {kind}", shares[kind], "%", at_least=90)
                 if kind != "memory":
                     yield Row(f"{name}: called memory", shares["memory"], "%", at_most=2)
+        for name in WEAK_MEMORY:
+            found = study(weak_outcome, name, WEAK_EXPERIMENTS)
+            shares = table.loc[name] = {column: round(100 * np.mean(found == column), 1) for column in table}
+            yield Row(f"{name}: called memory", shares["memory"], "%", at_least=35, at_most=65)
+            yield Row(f"{name}: called drift", shares["drift"], "%", at_most=3)
         table.to_csv(OUTPUT / "confusion.csv")
         for n in (20, 50, 100):
             share = 100 * np.mean(study(outcome, n, EXPERIMENTS) == "no_memory")

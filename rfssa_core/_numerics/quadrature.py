@@ -14,6 +14,7 @@ from . import dual, linear_algebra
 _legendre = functools.cache(np.polynomial.legendre.leggauss)
 
 _NEGLECTED_TAIL = 1e-14  # A rule for the gamma distribution leaves out this much probability at each end.
+_NUDGE = 1e-5  # SciPy has no slope of those ends in the shape, so it is taken over this share of the shape.
 
 # The gamma density may be infinite at zero, so the first panel is divided evenly in log c, and more finely near its
 # top. That goes on for so many factors of e. Whatever probability lies below is given to one value.
@@ -54,29 +55,37 @@ def jacobi(diagonal: Floats, off_diagonal: Floats) -> tuple[Floats, Floats]:
 
 
 def gamma_rule(
-    a: float, degree: int, variable: Callable[[float], float], inverse: Callable[[Floats], Floats]
+    a: float, degree: int, variable: Callable[[Floats], Floats], inverse: Callable[[Floats], Floats]
 ) -> tuple[Floats, Floats]:
     """Return values c and weights for gamma(a, 1), close enough to follow polynomials of this degree in a variable.
 
-    ``variable`` is an increasing function of c. The weights are not normalised. If ``a`` is a dual number, the values
-    stay where they are, and the weights take the slopes.
+    ``variable`` is an increasing function of c. The weights are not normalised. Polynomials of a high degree feel where
+    the tails are cut off. So if ``a`` is a dual number, the values move with it.
     """
-    from scipy import special
-
     shape = float(dual.value_of(a))
-    first = max(float(special.gammaincinv(shape, _NEGLECTED_TAIL)), TINY)
-    low = variable(first)
-    high = variable(float(special.gammainccinv(shape, _NEGLECTED_TAIL)))
+    ends = _tail_ends(shape)
+    if isinstance(a, dual.Dual):
+        change = (_tail_ends(shape * (1 + _NUDGE)) - _tail_ends(shape * (1 - _NUDGE))) / (2 * _NUDGE * shape)
+        ends = ends + change * (a - shape)
+    low, high = dual.as_list(variable(ends))
     breaks = inverse(low + (high - low) * _crowded_to_the_ends(degree // 2 + 12)[1:])
     c, widths = panels(breaks, 10)
 
-    top = math.log(breaks[0])
-    depth = min(top - math.log(first), _DEEPEST)
+    top = np.log(breaks[:1])
+    depth = np.minimum(top - np.log(ends[:1]), _DEEPEST)
     logs, log_widths = panels(top - depth * _DEPTHS, 8)
-    logs = np.concatenate([[top - depth], logs, np.log(c)])
-    log_widths = dual.concatenate([np.ones(1) / a, np.concatenate([log_widths, widths / c])])
+    logs = dual.concatenate([top - depth, logs, np.log(c)])
+    log_widths = dual.concatenate([np.ones(1) / a, log_widths, widths / c])
     c = np.exp(logs)
     return c, log_widths * np.exp(a * (logs - math.log(shape)) - (c - shape))
+
+
+def _tail_ends(shape: float) -> Floats:
+    from scipy import special
+
+    return np.array(
+        [max(special.gammaincinv(shape, _NEGLECTED_TAIL), TINY), special.gammainccinv(shape, _NEGLECTED_TAIL)]
+    )
 
 
 @functools.cache
@@ -144,14 +153,14 @@ def condense(c: Floats, weights: Floats, size: int, floor: float) -> tuple[Float
     x = np.log1p(c / floor)
     polynomials = orthonormal_polynomials(x, weights, size).values
     nodes, vectors = linear_algebra.eigh((polynomials * x) @ polynomials.mT)
-    return np.maximum(floor * np.expm1(nodes), c.min()), vectors[0] * vectors[0]
+    return np.maximum(floor * np.expm1(nodes), dual.value_of(c).min()), vectors[0] * vectors[0]
 
 
 def condensed_gamma(a: float, b: float, size: int, floor: float) -> tuple[Floats, Floats]:
     """Do as ``condense`` does, for the gamma distribution of shape a and scale b."""
     relative_floor = floor / b
-    held = float(dual.value_of(relative_floor))
-    c, weights = gamma_rule(a, size, lambda c: math.log1p(c / held), lambda x: held * np.expm1(x))
+    held = float(dual.value_of(relative_floor))  # It only spaces the rule's values, which changes no sum.
+    c, weights = gamma_rule(a, size, lambda c: np.log1p(c / held), lambda x: held * np.expm1(x))
     c, weights = condense(c, weights, size, relative_floor)
     return b * c, weights
 

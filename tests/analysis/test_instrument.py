@@ -4,6 +4,7 @@ import calibration
 import numpy as np
 import pytest
 from calibration import quietly, record
+from scipy.linalg import expm
 from support import TOLERANCE, assert_mean, assert_recovers, follows, mean_distance
 
 import rfssa_core as rf
@@ -34,3 +35,15 @@ def test_every_limit_of_an_instrument_at_once():
 def test_censoring_counts_the_unfinished_wait():
     traces = list(np.random.default_rng(1).exponential(size=(40, 3)))
     assert rf.fit(traces, rf.Constant, censored=True).params["rate"] == pytest.approx(80 / np.sum(traces), rel=0.01)
+
+
+def test_a_dead_time_after_equal_steps_matches_the_dense_calculation():
+    network = rf.Network([("A -> B", 1.098), ("B -> C", "k"), ("C -> A + P", "k")], {"A": 1}, {"k": 1.083})
+    times = 0.05 + np.random.default_rng(1).gamma(3, size=100)
+    hidden = np.array([[-1.098, 1.098, 0], [0, -1.083, 1.083], [0, 0, -1.083]])
+    seen = np.outer([0, 0, 1.083], [1, 0, 0])
+    awake = expm((hidden + seen) * 0.05)[0]
+    exact = sum(np.log(awake @ expm(hidden * (t - 0.05)) @ seen.sum(axis=1)) for t in times)
+    assert quietly(times, network, observe="P", dead_time=0.05, free=[]).log_likelihood == pytest.approx(
+        exact, abs=1e-5
+    )

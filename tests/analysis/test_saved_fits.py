@@ -33,3 +33,28 @@ def test_a_fit_of_format_1_still_opens():
     assert isinstance(fit.model, rf.GammaDiffusion) and fit.data.levels == [100, 1000] and fit.n == 200
     again = quietly(fit.data, fixed={k: v for k, v in fit.params.items() if k != "michaelis_constant"}, frame=1e-4)
     assert again.log_likelihood == pytest.approx(fit.log_likelihood, abs=0.05)
+
+
+@pytest.mark.parametrize("kind", ["dwells", "signal", "counts", "photons", "moments"])
+def test_a_fit_of_format_2_still_opens_whole(kind):
+    path = DATA / f"format2_{kind}.json"
+    stored = json.loads(path.read_text())
+    fit = rf.load_fit(path)
+    assert stored["format_version"] == 2 and fit.confidence == 0.95
+    assert dict(fit.params) == stored["estimate"]["params"]
+    assert fit.intervals.keys() == stored["estimate"]["intervals"].keys() and "95% interval" in str(fit)
+    if kind != "moments":
+        assert fit.goodness == stored["estimate"]["goodness"]
+        assert fit.with_intervals(0.5).log_likelihood == pytest.approx(fit.log_likelihood, abs=0.05)
+
+
+def test_a_fit_that_lacks_a_parameter_or_is_nested_too_deeply_is_refused(tmp_path):
+    path = tmp_path / "fit.json"
+    record = json.loads((DATA / "format2_dwells.json").read_text())
+    del record["estimate"]["params"]["b"]
+    path.write_text(json.dumps(record))
+    with pytest.raises(ValueError, match=r"damaged.*\bb\b"):
+        rf.load_fit(path)
+    path.write_text("[" * 100_000 + "]" * 100_000)
+    with pytest.raises(ValueError, match="nested"):
+        rf.load_fit(path)

@@ -139,3 +139,18 @@ def test_a_fluctuating_parameter_has_named_arguments_and_a_path():
 def test_what_cannot_be_fitted_is_named(network, options, message):
     with pytest.raises(ValueError, match=message):
         rf.fit(TIMES, network, **options)
+
+
+@pytest.mark.parametrize("steps", [19, 200])
+def test_many_equal_steps_in_a_row_give_the_gamma_distribution(steps):
+    reactions = [(f"X{i} -> X{i + 1}", 3) for i in range(steps - 1)] + [(f"X{steps - 1} -> X0 + P", 3)]
+    solution = rf.solve(rf.Network(reactions, {"X0": 1}), observe="P")
+    assert (solution.mean, solution.randomness) == pytest.approx((steps / 3, 1 / steps))
+    times = solution.mean * np.array([0.8, 1, 1.3])
+    assert solution.pdf(times) == pytest.approx(stats.gamma(steps, scale=1 / 3).pdf(times), rel=1e-6)
+
+
+def test_a_line_of_too_many_states_is_refused():
+    reactions = [(f"X{i} -> X{i + 1}", 1) for i in range(2000)] + [("X2000 -> X0 + P", 1)]
+    with pytest.raises(ValueError, match="the limit is 2,000"):
+        rf.solve(rf.Network(reactions, {"X0": 1}), observe="P")

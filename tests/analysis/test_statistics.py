@@ -51,3 +51,17 @@ def test_error_bars_cover_the_truth_for_an_enzyme_with_memory_and_naive_ones_do_
 def test_a_series_shorter_than_its_memory_warns():
     with pytest.warns(rf.ShortSeriesWarning):
         rf.standard_error(1000 + np.random.default_rng(1).normal(size=5000).cumsum())
+
+
+@pytest.mark.parametrize("lengths", [[700, 3, 40, 1, 300], [5] * 200])
+def test_dwell_times_in_traces_are_taken_with_no_lag_across_two(lengths):
+    rng = np.random.default_rng(1)
+    data = rf.DwellTimes([rng.exponential(rng.uniform(1, 3), length) for length in lengths])
+    deviations = [trace - data.times.mean() for trace in data.traces]
+    expected = [np.concatenate([d[m:] * d[:-m] for d in deviations]).mean() / data.times.var() for m in (1, 2, 3, 4)]
+    assert rf.autocorrelation(data, 4).values[1:] == pytest.approx(expected)
+    assert rf.randomness(data) == pytest.approx(data.times.var() / data.times.mean() ** 2)
+    with pytest.raises(ValueError, match="longest trace"):
+        rf.autocorrelation(data, max(lengths))
+    with pytest.raises(ValueError, match="several substrate levels"):
+        rf.randomness(rf.DwellTimes(data.traces[:2], [1, 2]))

@@ -1,5 +1,7 @@
 """The verdict on known truths, with a small version of its study."""
 
+import re
+
 import numpy as np
 import pytest
 import verdicts
@@ -9,6 +11,7 @@ from support import LEAST_P
 from truths import STRONG_MEMORY, TRUTHS
 
 import rfssa_core as rf
+from rfssa_core._analysis.verdict.order import judge
 
 
 def experiment(kind, name, n=2000):
@@ -71,3 +74,20 @@ def test_unseen_dwells_of_zero_frames_are_noted():
 @pytest.mark.parametrize("name", ["constant, 50 dwells", "constant, in frames"])
 def test_goodness_is_uniform_for_a_true_model(name):
     assert stats.kstest([verdicts.goodness(name, seed) for seed in range(40)], "uniform").pvalue > LEAST_P
+
+
+def test_weak_memory_is_not_called_drift():
+    """Three in a hundred would give more than six of these with a probability below 0.001."""
+    truth = rf.GammaDiffusion(25, 2, 2.5)
+    outcomes = [judge([[rf.turnover_times(truth, 2000, seed=i).values]], 0, quick=True).outcome for i in range(50)]
+    assert outcomes.count("drift") <= 6 and outcomes.count("memory") > 10
+    assert outcomes.count("inconclusive") > outcomes.count("drift")
+
+
+def test_a_mixture_shows_weights_that_sum_to_one_and_the_correlation_names_its_kind():
+    rng = np.random.default_rng(1)
+    mixture = rf.verdict(rng.exponential(rng.choice([1, 30], 3000, p=[0.75, 0.25]))).fits["2 exponentials"]
+    weights = [float(x) for x in re.findall(r"([\d.]+) for rate", str(mixture))]
+    assert sorted(weights) == pytest.approx([0.25, 0.75], abs=0.04) and sum(weights) == pytest.approx(1, abs=1e-3)
+    verdict = rf.verdict(rng.exponential(np.repeat(rng.gamma(2, size=50), 10)))
+    assert "rank correlation" in " ".join(str(verdict).split()) and "Pearson" in rf.plot(verdict).get_ylabel()

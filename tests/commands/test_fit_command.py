@@ -1,5 +1,6 @@
 """``rfssa fit``."""
 
+import html
 import re
 
 import numpy as np
@@ -11,9 +12,16 @@ import rfssa_core as rf
 from rfssa_core._commands.cli import main
 
 
+def report_in(folder):
+    """Return the report and its text. It must hold its own figures, and name no folder."""
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 2 and str(folder.parent) not in page
+    return page, " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
+
+
 def test_fit_reports_on_a_file_whatever_its_name(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    name = 'it\'s "my" data;$(x) µ.csv'
+    name = 'it\'s "my" <b>data;$(x) µ.csv'
     tau = rf.turnover_times(rf.GammaDiffusion(2, 5, 0.5), 1500, seed=1).values
     (tmp_path / name).write_text("=on;=off\n" + "\n".join(f"{round(t * 75)};1" for t in tau))
     assert main(["fit", name]) == 2
@@ -23,6 +31,10 @@ def test_fit_reports_on_a_file_whatever_its_name(tmp_path, monkeypatch, capsys):
     assert "\nMEMORY." in printed and "SIMULATED" not in printed
     (folder,) = (tmp_path / "results").iterdir()
     assert rf.load_fit(folder / "best_fit.json").n == 1500 and (folder / "06_fit_turnover_times.ipynb").is_file()
+    page, text = report_in(folder)
+    assert "<b>" not in page and f"Analysis of {name}" in text and "simulated" not in text.lower()
+    assert " ".join((folder / "verdict.txt").read_text().split())[:100] in text
+    assert f"rfssa {rf.__version__}" in text and "column '=on'" in text and "frame 0.0133333" in text
 
 
 def test_fit_recognises_a_raw_trace_and_fits_a_model_to_it(tmp_path, monkeypatch, capsys):
@@ -38,6 +50,8 @@ def test_fit_recognises_a_raw_trace_and_fits_a_model_to_it(tmp_path, monkeypatch
     assert main(["fit", "raw.csv", "--model", "m.ant", "-o", "out"]) == 0
     assert "observing photon: 600 frames" in capsys.readouterr().out
     assert_recovers(rf.load_fit("out/your_scheme.json"), up=2, down=3, dark=10, light=60)
+    _, text = report_in(tmp_path / "out")
+    assert f"light {rf.load_fit('out/your_scheme.json').params['light']:.4g} " in text and "verdict" not in text
 
 
 @pytest.mark.slow

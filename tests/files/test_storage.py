@@ -92,3 +92,35 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
         rf.save(result.assign_attrs(note={"not": "storable"}), tmp_path / "a.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["a.nc"]
     xr.testing.assert_identical(rf.load(tmp_path / "a.nc"), result)
+
+
+@pytest.mark.parametrize("turnovers", [50, 100_000, None])
+def test_a_zeroed_tail_is_refused_unless_it_held_nothing(turnovers, tmp_path):
+    path = tmp_path / "result.nc"
+    if turnovers is None:
+        result = rf.events(rf.Network([("A -> B", 1), ("B -> A", 2)], {"A": 20}), 5, seed=1)
+    else:
+        result = rf.turnover_times(rf.Enzyme(924), turnovers, seed=1)
+    rf.save(result, path)
+    content = path.read_bytes()
+    refused = 0
+    for length in np.geomspace(1, len(content), 25).astype(int).tolist():
+        path.write_bytes(content[:-length] + bytes(length))
+        try:
+            assert rf.load(path).identical(result)
+        except ValueError as error:
+            refused += "damaged" in str(error)
+    assert refused > 5
+
+
+def test_a_selection_from_a_loaded_result_can_be_written_by_xarray(tmp_path):
+    rf.save(rf.turnover_times(rf.Enzyme(924), 50, seed=1), tmp_path / "all.nc")
+    one = rf.load(tmp_path / "all.nc")[3]
+    one.to_netcdf(tmp_path / "one.nc", engine="h5netcdf")
+    assert rf.load(tmp_path / "one.nc").identical(one)
+
+
+def test_a_result_of_format_2_still_opens():
+    result = rf.load(DATA / "format2_turnovers.nc")
+    assert result.attrs["format_version"] == 2
+    assert np.array_equal(rf.turnover_times(rf.model_of(result), 50, seed=1), result)

@@ -60,7 +60,7 @@ def test(problem: Problem, values: Values, size: int) -> Goodness:
     spreads = typical.scores.std(axis=0)
     spreads[spreads < 1e-9] = math.inf  # Such a score is only rounding.
     standardised = (typical.scores - typical.scores.mean(axis=0)) / spreads
-    slopes = np.linalg.lstsq(standardised, typical.terms, rcond=1e-3)[0]
+    slopes = np.linalg.pinv(standardised.T @ standardised, rtol=1e-6, hermitian=True) @ (standardised.T @ typical.terms)
     covariance = np.cov((typical.terms - standardised @ slopes).T)
     if not np.isfinite(covariance).all():
         return Goodness(math.nan, None)

@@ -186,6 +186,8 @@ def _climb_on_confirmed_basis(problem: Problem, search: Search) -> tuple[Search,
                 return search, objective.size, uncertainty
             if not np.array_equal(finer_point.x, search.x):
                 finer_point = finer.at(search.x)
+        if not uncertainty < _BASIS_LIMIT:  # The curvature on so poor a basis may be far too steep.
+            search = search._replace(measured_at=None)
         point = finer_point
     return _climb_precisely(objectives[-1], search._replace(point=point)), problem.sizes[-1], uncertainty
 
@@ -197,7 +199,7 @@ def _disagreement(coarse: Point, fine: Point, curvature: Floats | None) -> float
         return difference
     tilt = Point(np.zeros(fine.x.size), 0.0, fine.gradient - coarse.gradient)
     step = newton_step(tilt, curvature, np.outer([-1, 1], np.full(fine.x.size, math.inf)), radius=1)
-    return difference - float(tilt.gradient @ step) / 2
+    return max(difference, -float(tilt.gradient @ step) / 2)
 
 
 def _climb_precisely(objective: Objective, start: Search) -> Search:

@@ -91,10 +91,8 @@ class Instrument:
             return spectrum
         rates = spectrum.rates
         identity = np.eye(spectrum.one.size)
-        if self.dead_time:  # The enzyme goes on turning over, unseen.
-            generator = spectrum.leave @ spectrum.enter - rates * np.eye(rates.size)
-            unseen = linear_algebra.expm(generator * self.dead_time)
-            spectrum = replace(spectrum, enter=spectrum.enter @ unseen)
+        if self.dead_time:
+            spectrum = spectrum.delayed(self.dead_time)
         # Any number of dwells may go unrecorded before each recorded one.
         inside = integral_between(rates, low, high)
         unrecorded = spectrum.kernel(1 / rates - inside)

@@ -34,6 +34,7 @@ class Filtered(NamedTuple):
     part: slice
     predicted: Numbers  # This is the distribution over the modes before each observation.
     weights: Weights
+    surprise: Floats  # This is one over each observation's density, before the weights' shift.
 
     def weighed(self) -> Numbers:
         """Return those distributions, times each observation's weights."""
@@ -144,13 +145,7 @@ class Record(abc.ABC, Generic[Model]):
 
     def log_densities(self, chain: Model, count: int | None = None) -> Floats:
         """Return that of each observation in the sample, given those before it."""
-        steps = self.steps(chain)
-        exits = steps.leaves @ steps.one
-        found = []
-        for each in self.sample(chain, count):
-            density = np.einsum("ik,ik->i", each.weighed(), exits[self.kinds[each.part]]).real
-            found.append(np.log(density) + each.weights.shift)
-        return np.concatenate(found)
+        return np.concatenate([each.weights.shift - np.log(each.surprise) for each in self.sample(chain, count)])
 
     def smoothed(self, chain: Model, traces: range) -> Floats:
         """Return the phase's distribution just after each observation of these traces, given the whole of its trace."""
@@ -191,8 +186,9 @@ class Record(abc.ABC, Generic[Model]):
         for i in chunks:
             weights = weigh(i, room)
             predicted = np.zeros((weights.row.size, ahead.current.size), ahead.current.dtype)
-            self._run(ahead, i, weights, predicted)
-            yield Filtered(i, self.parts[i], predicted[:, : ahead.n_modes], weights)
+            value, kept = self._run(ahead, i, weights, predicted)
+            surprise = kept.surprise if math.isfinite(value) else np.full(weights.row.size, math.inf)
+            yield Filtered(i, self.parts[i], predicted[:, : ahead.n_modes], weights, surprise)
 
     def _pass_over(self, ahead: ForwardPass, weigh: Weigher, chunks: range) -> float:
         """Return the log-likelihood of these chunks, and keep nothing."""

@@ -5,7 +5,8 @@ are rows, and functions of the phase are columns. The basis need not be one of s
 every phase is kept as ``one``.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,10 +72,21 @@ class Spectrum:
     leave: Numbers
     one: Floats
     leaves: Numbers | None = None  # If several species are observed, these are the parts of ``leave``.
+    # This gives ``enter`` after a time in which events go unseen, if that is known better than from the modes.
+    enter_after: Callable[[float], Numbers] | None = None
 
     def kernel(self, weights: Numbers) -> Floats:
         """Return the matrix from phase to phase, with these weights in place of the exponentials."""
         return ((self.enter * weights) @ self.leave).real
+
+    def delayed(self, time: float) -> "Spectrum":
+        """Return the chain in which the clock starts this long after each event. The enzyme goes on turning over."""
+        if self.enter_after is not None:
+            enter = self.enter_after(time)
+        else:
+            generator = self.leave @ self.enter - self.rates * np.eye(self.rates.size)
+            enter = self.enter @ linear_algebra.expm(generator * time)
+        return replace(self, enter=enter, enter_after=None)
 
     def moments(self) -> Moments:
         with np.errstate(all="ignore"):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfssa_core._base.arrays import Floats, Integers
+from rfssa_core._base.arrays import Floats, Integers, Numbers
 from rfssa_core._numerics import dual, linear_algebra
 
 from . import chain
@@ -52,9 +52,14 @@ class Matrices(NamedTuple):
             inverse = dual.concatenate([each.inverse for each in systems])
         leaves = inverse @ exits
         start = self._start(phases)
+
+        def enter_after(time: float) -> Numbers:
+            """Work in the states, since the modes of nearly equal steps would lose too many digits here."""
+            return linear_algebra.expm((self.hidden + self.seen.sum(axis=0)) * time)[phases] @ vectors
+
         if len(leaves) == 1:
-            return Spectrum(start, vectors[phases], -values, leaves[0], one)
-        return Spectrum(start, vectors[phases], -values, leaves.sum(axis=0), one, leaves)
+            return Spectrum(start, vectors[phases], -values, leaves[0], one, enter_after=enter_after)
+        return Spectrum(start, vectors[phases], -values, leaves.sum(axis=0), one, leaves, enter_after)
 
     # These two methods need no eigenvectors, which a long row of equal steps lacks.
 

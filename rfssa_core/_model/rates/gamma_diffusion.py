@@ -156,7 +156,7 @@ class GammaDiffusion(Rate):
         root = math.sqrt(held)
         # The rule's variable is √(c + floor) − √floor, in forms that do not cancel.
         c, weights = quadrature.gamma_rule(
-            numbers["a"], size, lambda c: c / (math.sqrt(c + held) + root), lambda above: above * (above + 2 * root)
+            numbers["a"], size, lambda c: c / (np.sqrt(c + held) + root), lambda above: above * (above + 2 * root)
         )
         x = np.sqrt(c + floor)
         polynomials, derivatives = quadrature.orthonormal_polynomials(x, weights, size)
