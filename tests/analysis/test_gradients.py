@@ -70,7 +70,8 @@ def assert_exact_slopes(problem, seed, scatter=0.3):
         steps = length * np.eye(x.size)
         return np.array([objective.value(x + step) - objective.value(x - step) for step in steps]) / (2 * length)
 
-    by_differences = (4 * central(1e-3) - central(2e-3)) / 3  # This is Richardson's extrapolation.
+    # Richardson's extrapolation allows long differences. Short ones would show the rounding of nearly equal modes.
+    by_differences = (4 * central(5e-3) - central(1e-2)) / 3
     assert point.gradient == pytest.approx(by_differences, abs=1e-5 * np.abs(by_differences).max() + 1e-4)
 
 

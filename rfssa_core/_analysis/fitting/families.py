@@ -97,7 +97,8 @@ def _gamma_family(name: str, speed: str | None, build: Callable[[Values], Rate],
     starts = [{"a": a, "b": 1 / a} for a in _SHAPES]
     if speed is not None:
         bounds[speed] = (1e-6, 1e5)
-        starts = [start | {speed: value} for start in starts for value in _SPEEDS]
+        # Like the white squares of a chessboard, half of the grid still lies next to every point of it.
+        starts = [start | {speed: value} for i, start in enumerate(starts) for value in _SPEEDS[i % 2 :: 2]]
     return Family(name, bounds, build, starts, has_memory=speed is not None, sizes=_BASIS_SIZES, by_moments=by_moments)
 
 
@@ -112,7 +113,8 @@ def _conformer_family(count: int) -> Family:
         return values | rates | transitions
 
     starts = []
-    for ratio, speed, tilt in itertools.product(_RATIOS, _SPEEDS[:-1], _TILTS):
+    for (i_ratio, ratio), (i_speed, speed) in itertools.product(enumerate(_RATIOS), enumerate(_SPEEDS[:-1])):
+        tilt = _TILTS[(i_ratio + i_speed) % 2]
         # The typical rate lies a little above the middle, since slow conformers weigh more in the mean dwell.
         rates = {f"rate_{i}": ratio ** (i / (count - 1) - 0.6) for i in states}
         transitions = {f"transition_{i}_{j}": speed / count * tilt ** (j - i) for i, j in pairs}

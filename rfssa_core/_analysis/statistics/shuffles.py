@@ -110,6 +110,7 @@ class Correlations(NamedTuple):
 
 AT_LAG_1 = 0  # These are the columns of ``Shuffler.shuffled``.
 OVER_LAGS = 1
+_LONG_STRETCH = 400  # From this many dwells on, copying a stretch costs more than a call of its own.
 
 
 class Shuffler:
@@ -122,7 +123,7 @@ class Shuffler:
         self._weights = np.append(0, 1 / np.arange(1, lags + 1))
         self._scores = np.concatenate([np.append(trace, np.zeros(lags)) for trace in traces])
         self._sum_of_squares = np.square(self._scores).sum()
-        by_size: dict[int, list[Integers]] = {}  # Stretches of one size are shuffled in one call.
+        by_size: dict[int, list[Integers]] = {}
         start = 0
         for i, trace in enumerate(traces):
             cuts = _cuts(trace, blocks[i] if blocks else 1)
@@ -145,10 +146,19 @@ class Shuffler:
         found = np.empty((shuffles, 2))
         for i in range(shuffles):
             for positions in self._groups:
-                self._scores[positions] = rng.permuted(self._scores[positions], axis=1)
+                self._shuffle(positions, rng)
             found[i] = self.correlations()
             count_step()
         return found
+
+    def _shuffle(self, positions: Integers, rng: np.random.Generator) -> None:
+        """Shuffle stretches of one size: long ones in place, and short ones in one call. Both draw the same numbers."""
+        size = positions.shape[1]
+        if size < _LONG_STRETCH:
+            self._scores[positions] = rng.permuted(self._scores[positions], axis=1)
+            return
+        for start in positions[:, 0].tolist():
+            rng.shuffle(self._scores[start : start + size])
 
 
 def _cuts(scores: Floats, blocks: int) -> Integers:
