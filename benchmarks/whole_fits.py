@@ -1,7 +1,7 @@
 """A whole fit of a signal on one core, from an uninformed start, beside hmmlearn's EM.
 
-hmmlearn is timed from its own start by k-means, and from evenly spread quantiles, which is quicker. The faster of those
-that reach the maximum counts. Its first frame has a free distribution, so its maximum may be higher by a unit or so.
+hmmlearn is timed from its own start by k-means, and from evenly spread quantiles, which suit these data and are
+quicker. Its first frame has a free distribution, so its maximum may be higher by a unit or so.
 """
 
 import functools
@@ -49,11 +49,10 @@ def rows() -> Iterator[Row]:
             ours = functools.partial(by_rfssa, values, n_levels)
             peers = [functools.partial(by_em, values, n_levels, start) for start in (False, True)]
             maxima = np.array([peer() for peer in peers])
-            reaching = [peer for peer, found in zip(peers, maxima, strict=True) if found > maxima.max() - SAME_MAXIMUM]
-            gap = ours() - maxima.max()
-            seconds = in_turns([ours, *reaching], ROUNDS)
+            found = ours()
+            seconds = in_turns([ours, *peers], ROUNDS)
             yield Row.of(f"{name}: rfssa", seconds[0], "s")
-            yield Row.of(
-                f"{name}: against hmmlearn", seconds[1:].min(axis=0) / seconds[0], "× as fast", at_least=target
-            )
-            yield Row(f"{name}: maximum above hmmlearn's", gap, "", at_least=-SAME_MAXIMUM)
+            for start, theirs, maximum in zip(("its own start", "quantiles"), seconds[1:], maxima, strict=True):
+                case = f"{name}: against hmmlearn from {start}"
+                yield Row.of(case, theirs / seconds[0], "× as fast", at_least=target)
+                yield Row(f"{case}, maximum above its", found - maximum, "", at_least=-SAME_MAXIMUM)

@@ -115,7 +115,8 @@ def _climb_from_starts(objective: Objective, quick: bool) -> list[Search]:
         if not is_hopeless(peak.x, peak.value, gain=0):
             peaks.append(peak)
             # Where the states are as good as seen, nothing is hidden that could make a second maximum.
-            if x.size and peak.converged and objective.information(peak.x) is not None:
+            known = objective.information(peak.x) if x.size and peak.converged else None
+            if known and known.is_exact:
                 break
     lowest_cost = min(peak.value for peak in peaks)
     return [peak for peak in peaks if peak.value <= lowest_cost + _CONTENDER_GAP]

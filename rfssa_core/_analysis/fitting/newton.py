@@ -2,7 +2,7 @@
 
 This is a quasi-Newton method with a trust region (Nocedal and Wright, Numerical Optimization, chapter 6):
 
-1. Measure the curvature at the start, unless it is given.
+1. Measure the curvature at the start, unless it is given or the data's information can stand for it.
 2. Take Newton's step, damped to a radius. Widen the radius if the cost falls as predicted, and narrow it if not.
 3. Correct the curvature by the change in the gradient, and go back to step 2.
 4. When a step promises too little, measure the curvature again. Stop if it still does.
@@ -70,12 +70,15 @@ def minimise(
     radius = _FIRST_RADIUS
     failures = 0
     gain = math.inf
+    known = objective.information(point.x) if verify or curvature is None else None
+    if known and (known.is_exact or curvature is None):
+        curvature = known.curvature
+        measured_at = point.x if known.is_exact else None
     must_measure = curvature is None
     for _ in range(_MOST_ITERATIONS):
         if must_measure:
-            measured = objective.information(point.x)
-            if measured is None:
-                measured = objective.curvature(point, curvature)
+            known = objective.information(point.x)
+            measured = known.curvature if known and known.is_exact else objective.curvature(point, curvature)
             if measured is None:
                 break
             curvature = measured

@@ -26,6 +26,11 @@ class Point(NamedTuple):
     gradient: Floats
 
 
+class Information(NamedTuple):
+    curvature: Floats
+    is_exact: bool  # Otherwise it is too steep, and serves only to start a search.
+
+
 class Objective:
     """The cost as a function of the positions of these parameters, with bases of this size.
 
@@ -74,18 +79,20 @@ class Objective:
         self._latest_chains = x.tobytes(), chains
         return Point(x, float(cost) if math.isfinite(cost + gradient.sum()) else math.inf, gradient)
 
-    def information(self, x: Floats) -> Floats | None:
-        """Return the curvature, if the records know it without a pass over the data."""
+    @np.errstate(all="ignore")
+    def information(self, x: Floats) -> Information | None:
+        """Return what the records know of the curvature without a pass over the data."""
         key, chains = self._latest_chains
         if key != x.tobytes():
             chains = self.problem.chains(self.problem.values(self.names, dual.variables(x)), self.size)
         total = np.zeros((x.size, x.size))
         for level, record in self.problem.records.items():
             information = record.information(chains[level])
-            if information is None:
+            if information is None or not np.isfinite(information).all():
                 return None
             total += information * record.share(self._stride)
-        return total
+        is_exact = all(record.shows_states(chains[level]) for level, record in self.problem.records.items())
+        return Information(total, is_exact)
 
     def curvature(self, point: Point, guess: Floats | None = None, central: bool = False) -> Floats | None:
         """Return the matrix of second derivatives, or None if the cost is infinite nearby.

@@ -92,8 +92,15 @@ class Record(abc.ABC, Generic[Model]):
         return 0.0
 
     def information(self, chain: Model) -> Floats | None:
-        """Return the curvature of the log-likelihood, if it is known without a pass. The chain holds dual numbers."""
+        """Return Fisher's information as it would be if the states were seen, where that is known without a pass.
+
+        It bounds the curvature from above, so a step with it is much like one of EM. The chain holds dual numbers.
+        """
         return None
+
+    def shows_states(self, chain: Model) -> bool:
+        """Return whether the states are as good as seen, so that this information is the curvature itself."""
+        return False
 
     def share(self, stride: int) -> float:
         """Return the share of the observations that lie in every so many chunks."""

@@ -286,23 +286,24 @@ class Signal(Record[Emissions]):
         slopes += dual.slopes_through(chain.covariances, precisions @ (scatter - frames * covariances) @ precisions / 2)
         return slopes + dual.slopes_through(chain.outlier_share, by_share)
 
-    def information(self, chain: Emissions) -> Floats | None:
-        """Return Fisher's information as it would be if the states were seen, provided that they all but are."""
+    def shows_states(self, chain: Emissions) -> bool:
         if chain.level.size > self.n_levels or self._missing.mean() > _FEW_OUTLIERS:
+            return False
+        means = dual.value_of(chain.means)
+        distances = np.linalg.norm(np.linalg.inv(chain.roots()) @ (means.T - means[:, :, None]), axis=1)
+        if np.count_nonzero(distances < _CLEAR_SEPARATION) > self.n_levels or chain.outlier_share > _FEW_OUTLIERS:
+            return False
+        return bool(dual.value_of(chain.steps.enter).diagonal().min() >= 1 - 1 / _FEWEST_FRAMES_PER_STAY)
+
+    def information(self, chain: Emissions) -> Floats | None:
+        if chain.level.size > self.n_levels:
             return None
         whitening = np.linalg.inv(chain.roots())
-        means = dual.value_of(chain.means)
-        distances = np.linalg.norm(whitening @ (means.T - means[:, :, None]), axis=1)
-        if np.count_nonzero(distances < _CLEAR_SEPARATION) > self.n_levels or chain.outlier_share > _FEW_OUTLIERS:
-            return None
-        if dual.value_of(chain.steps.enter).diagonal().min() < 1 - 1 / _FEWEST_FRAMES_PER_STAY:
-            return None
-
         # The information is the sum of the squares of these terms' slopes.
         frames = self.count * dual.value_of(chain.steps.start).clip(0)
         whitening_of_frames = np.sqrt(frames[chain.level.argsort(), None, None]) * whitening
         terms = [
-            2 * np.sqrt(frames[:, None] * chain.steps.enter),
+            2 * np.sqrt(frames[:, None] * np.maximum(chain.steps.enter, 0.0)),
             whitening_of_frames @ chain.means[:, :, None],
             whitening_of_frames @ chain.covariances @ whitening.mT / math.sqrt(2),
             2 * np.sqrt(self.count * chain.outlier_share),
