@@ -32,6 +32,10 @@ _FAR_APART = 2  # Two starts may lie under different maxima if some parameter di
 _SAME_MAXIMUM = 0.5  # A climb that comes this near to a known maximum will end there.
 _PARAMETERS_PER_CLIMB = 3  # One more climb is made for each three parameters in which the starts differ.
 
+# A start is on a known maximum's slope if the likelihood rises by this much between each of these shares of the way.
+_CLEAR_RISE = 1
+_ALONG_THE_SLOPE = (0, 1 / 3, 2 / 3)
+
 # A maximum this far below the best may yet be the higher one on a finer basis. A climb is given up if ten more steps
 # like its last would not bring it that near.
 _CONTENDER_GAP = 10
@@ -111,6 +115,9 @@ def _climb_from_starts(objective: Objective, quick: bool) -> list[Search]:
         return False
 
     for x in objective.problem.preferred_starts() if quick else _distant_starts(objective):
+        # A grid of starts has been screened as a whole. Scattered ones are worth a climb for where it may stray.
+        if not objective.problem.preferred_starts() and any(_is_on_its_slope(objective, x, peak) for peak in peaks):
+            continue
         peak = minimise(objective, Search(objective.at(x)), bounds, _ROUGH_TOLERANCE, give_up=is_hopeless)
         if not is_hopeless(peak.x, peak.value, gain=0):
             peaks.append(peak)
@@ -120,6 +127,14 @@ def _climb_from_starts(objective: Objective, quick: bool) -> list[Search]:
                 break
     lowest_cost = min(peak.value for peak in peaks)
     return [peak for peak in peaks if peak.value <= lowest_cost + _CONTENDER_GAP]
+
+
+def _is_on_its_slope(objective: Objective, x: Floats, peak: Search) -> bool:
+    """Return whether the likelihood rises all along the straight line from a start to a known maximum."""
+    if not _fixes_every_parameter(objective.problem, peak):  # Beside a flat maximum, there are often others.
+        return False
+    costs = [objective.value(x + share * (peak.x - x)) for share in _ALONG_THE_SLOPE]
+    return bool(np.all(np.diff([*costs, peak.value]) < -_CLEAR_RISE))
 
 
 def _distant_starts(objective: Objective) -> Iterator[Floats]:
