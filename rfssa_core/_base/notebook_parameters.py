@@ -125,7 +125,9 @@ def _optional(reader: Reader) -> Reader:
 READING = {
     "column": Option(_name_or_number, "the name of the column of times, or its position from 0"),
     "unit": Option(_name_or_number, "such as ms, or the seconds per unit"),
-    "trace": Option(_name_or_number, "the column that tells molecules apart, or false"),
+    "trace": Option(
+        _name_or_number, "the column that tells molecules apart, or false; for raw traces, also columns or rows"
+    ),
     "substrate": Option(_name_or_number, "the column of substrate levels, or the one level, or false"),
     "level": Option(_name_or_number, "the level, class or state to keep"),
     "level_column": Option(_name_or_number, "the column of levels, if it is not named so"),

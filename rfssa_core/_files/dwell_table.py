@@ -20,6 +20,7 @@ _FEWEST_RISES = 7
 _MOST_FALLS = 0.05
 # Sorted dwells crowd at their low end. Timestamps have their median at least this far along their range.
 _LEAST_MEDIAN = 0.25
+_MOST_LEVELS_LISTED = 20
 
 
 class Choices(NamedTuple):
@@ -157,12 +158,24 @@ def _rows_of_level(table: Table, column: int | None, level: str | float | None) 
     counts = {name: count for name, count in zip(names, np.bincount(codes, minlength=len(names)), strict=True) if count}
     if level is None and len(counts) == 1:
         return every_row
-    wanted = cells.label(level)
-    if level is None or wanted not in counts:
-        listing = ", ".join(f"{name} ({count:,} rows)" for name, count in sorted(counts.items())[:20])
+    wanted = [name for name in counts if name == cells.label(level) or _equals(name, level)]
+    if level is None or not wanted:
+        commonest = sorted(counts, key=lambda name: -counts[name])[:_MOST_LEVELS_LISTED]
+        listing = ", ".join(f"{name} ({counts[name]:,} rows)" for name in sorted(commonest))
+        if len(counts) > len(commonest):
+            listing += f" and {len(counts) - len(commonest):,} rarer ones"
         raise ValueError(f"choose one value of {table.header.label(column)} with level=: {listing}; or 'all'")
-    table.notes.append(f"kept level {level}; {codes.size - counts[wanted]:,} rows have other levels")
-    return codes == names.index(wanted)
+    kept = np.isin(codes, [names.index(name) for name in wanted])
+    table.notes.append(f"kept level {level}; {np.sum(~kept):,} rows have other levels")
+    return kept
+
+
+def _equals(label: str, level: str | float | None) -> bool:
+    """Return whether a label is the same number as the level, however it is spelled."""
+    try:
+        return float(label.replace(",", ".")) == float(str(level))
+    except ValueError:
+        return False
 
 
 def _per_second(table: Table, column: int, roles: _Roles, choices: Choices) -> float:

@@ -16,8 +16,8 @@ from .dwell_table import Choices, read_table
 from .tables import Column, cells
 from .tables.header import Header, NotThere
 from .tables.names import states_unit_of_time, unit_in, words
-from .tables.sheets import Sheet, open_sheets
-from .tables.table import Remarks, Table, check_decimal, column_list
+from .tables.sheets import Sheet, open_sheets, visible
+from .tables.table import Remarks, Table, check_decimal, column_list, table_of, wish_for
 
 
 class _Found(NamedTuple):
@@ -90,7 +90,8 @@ def read_dwell_times(
     )
     remarks = Remarks([], [])
     try:
-        sheets = _select(open_sheets(Path(path), decimal), sheet)
+        sheets = open_sheets(Path(path), decimal, wish_for(choices.columns))
+        sheets = visible(sheets, remarks.notes) if sheet is None else _select(sheets, sheet)
         data = _read_all(_find_tables(sheets, choices, decimal, remarks), choices, remarks)
     except OSError as error:
         raise ValueError(f"cannot read {os.fspath(path)!r}: {error.strerror}") from None
@@ -129,9 +130,7 @@ def _located(error: ValueError, prefix: str) -> ValueError:
     return kind(f"{prefix}{error}")
 
 
-def _select(sheets: list[Sheet], wanted: str | list[str] | None) -> list[Sheet]:
-    if wanted is None:
-        return sheets
+def _select(sheets: list[Sheet], wanted: str | list[str]) -> list[Sheet]:
     by_name = {sheet.name: sheet for sheet in sheets if sheet.name}
     names = list(wanted) if isinstance(wanted, list | tuple) else [wanted]
     for name in names:
@@ -146,7 +145,7 @@ def _find_tables(sheets: list[Sheet], choices: Choices, decimal: str | None, rem
     problems = {}
     for sheet in sheets:
         try:
-            table = Table(sheet, choices.columns, decimal)
+            table = table_of(sheet, choices.columns, decimal)
             found.append(_Found(table, _time_columns(table, choices)))
         except NotThere as error:
             problems[sheet.name] = str(error)
@@ -165,7 +164,7 @@ def _find_tables(sheets: list[Sheet], choices: Choices, decimal: str | None, rem
 def _time_columns(table: Table, choices: Choices) -> list[int]:
     header = table.header
     if choices.columns:
-        return [header.find(column, "column") for column in choices.columns]
+        return [j for column in choices.columns for j in header.find_all(column, "column")]
     if table.is_clampfit:
         for j in header.numeric:
             if words(header.names[j]).startswith("dwell time"):

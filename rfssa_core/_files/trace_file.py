@@ -2,31 +2,24 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base.arrays import Floats, Integers
 
-from . import lookalikes, photon_hdf5
+from . import lookalikes, molecules, photon_hdf5
 from .tables import Column
 from .tables.header import NotThere
 from .tables.names import has_role, states_unit_of_time, unit_in
-from .tables.sheets import open_sheets, vector_in
-from .tables.table import Remarks, Table, units_per_second
+from .tables.sheets import open_sheets, vector_in, visible
+from .tables.table import Remarks, Table, table_of, units_per_second, wish_for
 from .time_axis import frames_of
+from .trace_columns import BY_POSITION, ColumnChoice, Roles
 
 _NEEDS_FRAME = "it has no column of times; give the length of a frame with frame="
-_RISING_SHARE = 0.9  # An unnamed first column is the time if it rises at this share of its steps.
 _MOST_FRAME_MISMATCH = 0.02
 _VALUES_INSPECTED = 1000
-
-
-class _Roles(NamedTuple):
-    time: int | None
-    signals: list[int]
-    trace: int | None
 
 
 @dataclass
@@ -45,15 +38,16 @@ class TraceReader:
 
     def read(self, path: Path) -> list[Traces]:
         if photon_hdf5.is_hdf5(path):
-            return self._read_photon_hdf5(path)
+            return [self._photons(*spot) for spot in photon_hdf5.read(path, self.columns, self.remarks)]
         values = vector_in(path)
         if values is not None:
             return [self._lone_column(values, name="", label="0")]
         found = []
         problem = "it is empty"
-        for sheet in open_sheets(path, self.decimal):
+        wish = wish_for(self.columns, str(self.trace) if self.trace in BY_POSITION else None)
+        for sheet in visible(open_sheets(path, self.decimal, wish), self.remarks.notes):
             try:
-                table = Table(sheet, self.columns, self.decimal)
+                table = table_of(sheet, self.columns, self.decimal)
                 found += self._read_table(table)
             except NotThere as error:
                 problem = str(error)
@@ -65,85 +59,53 @@ class TraceReader:
             raise ValueError(problem)
         return found
 
-    def _read_photon_hdf5(self, path: Path) -> list[Traces]:
-        spots = photon_hdf5.read(path, self.columns, self.remarks)
-        found = []
-        for spot in spots:
-            # Each spot has detectors of its own, so only spectral channels have names that all spots share.
-            has_shared_names = len(spots) == 1 or "spectral" in spot.channel_names[0]
-            found.append(self._photons(spot.times, spot.channels, spot.channel_names if has_shared_names else None))
-        return found
-
     def _read_table(self, table: Table) -> list[Traces]:
         header = table.header
-        roles = self._find_roles(table)
+        roles = ColumnChoice(self.columns, self.time, self.trace).take_from(table)
+        traces = molecules.rows_by_trace(table, roles.trace)
+        if roles.has_label_row:
+            traces[0] = traces[0][1:]
         used = roles.signals if roles.time is None else [roles.time, *roles.signals]
-        table.take(used if roles.trace is None else [*used, roles.trace])
-        traces = _rows_by_trace(table, roles.trace)
         first = used[0]
         if len(used) == 1 and (roles.time is not None or not self.frame or self.timestamps):
             values = table.numbers(first)
+            if self.timestamps or has_role(header.names[first], "timestamp"):
+                traces = _with_two_photons(table, traces)
             return [self._lone_column(values[rows], header.names[first], header.label(first)) for rows in traces]
         if roles.time is not None:
             photons = self._photons_in_table(table, roles.time, roles.signals, traces)
             if photons:
                 return photons
-        if self.trace == "columns":
-            return [self._frames(table, roles.time, [j], rows, ["signal"]) for j in roles.signals for rows in traces]
-        channels = [header.names[j] or str(j) for j in roles.signals]
-        return [self._frames(table, roles.time, roles.signals, rows, channels) for rows in traces]
+        return self._frames_in_table(table, roles, traces)
 
-    # These methods find the columns.
-
-    def _find_roles(self, table: Table) -> _Roles:
+    def _frames_in_table(self, table: Table, roles: Roles, traces: list[Integers]) -> list[Traces]:
         header = table.header
-        trace = None
-        if self.trace is None:
-            trace = next(iter(header.with_role("trace", numeric=False)), None)
-        elif self.trace is not False and self.trace != "columns":
-            trace = header.find(self.trace, "trace")
-        signals = [header.find(column, "column") for column in self.columns]
-        rest = [j for j in header.numeric if j != trace and j not in signals]
-        time = self._time_column(table, rest, has_signals=bool(signals))
-        if not signals:
-            signals = self._signal_columns(table, [j for j in rest if j != time])
-        if time is None and not signals:
-            raise NotThere("no column seems to hold a signal")
-        return _Roles(time, signals, trace)
+        if roles.groups:
+            size = len(roles.groups[0])
+            channels = ["signal"] if size == 1 else [str(i) for i in range(size)]
+            if not roles.has_label_row and size == 2:
+                channels = ["donor", "acceptor"]
+        else:
+            channels = [header.names[j] or str(j) for j in roles.signals]
+            if len(channels) == 2 and not self.columns:
+                labels = header.labels(roles.signals)
+                self.remarks.doubts.append(f"columns {labels} are taken as two channels (column= chooses)")
 
-    def _time_column(self, table: Table, candidates: list[int], has_signals: bool) -> int | None:
-        header = table.header
-        if self.time is not None:
-            return None if self.time is False else header.find(self.time, "time")
-        with_unit = [j for j in candidates if states_unit_of_time(header.names[j])]
-        named = [j for j in candidates if has_role(header.names[j], "time", "timestamp")]
-        named = named or with_unit or [j for j in candidates if has_role(header.names[j], "counter")]
-        if len(named) > 1:
-            named = [j for j in named if j in with_unit] or named
-        if len(named) > 1:
-            raise ValueError(f"several columns may hold the time; choose with time=: {header.labels(named)}")
-        if named:
-            return named[0]
-        if not candidates or (len(candidates) == 1 and not has_signals):
-            return None
-        rises = np.diff(table.first_values(candidates[0])) > 0
-        return candidates[0] if rises.sum() > _RISING_SHARE * rises.size else None
-
-    def _signal_columns(self, table: Table, candidates: list[int]) -> list[int]:
-        header = table.header
-        signals = [j for j in candidates if not has_role(header.names[j], "counter", "time")]
-        if self.trace == "columns":
-            return signals
-        if len(signals) > 2:
-            raise ValueError(
-                f"several columns may hold the signal: {header.labels(signals)}. Choose one or more with column=, or "
-                "pass trace='columns' if each is a trace"
-            )
-        if len(signals) == 2:
-            self.remarks.doubts.append(f"columns {header.labels(signals)} are taken as two channels (column= chooses)")
-        return signals
-
-    # These methods make the traces.
+        found = []
+        for signals in roles.groups or [roles.signals]:
+            columns = [table.numbers(j) for j in signals]
+            by_trace = [self._frames(table, roles.time, signals, columns, rows) for rows in traces]
+            # A molecule with a single frame has no step of its own.
+            _, usual_step = max(by_trace, key=lambda each: len(each[0]))
+            for values, step in by_trace:
+                frame = self.frame
+                if roles.time is not None:
+                    own_step = usual_step if np.isnan(step) else step
+                    frame = self._frame_length(header.names[roles.time], header.label(roles.time), own_step)
+                if not frame:
+                    raise ValueError(_NEEDS_FRAME)
+                found.append(Traces([values], frame, channels=channels, missing="skip"))
+        return found
 
     def _lone_column(self, values: Floats, name: str, label: str) -> Traces:
         """Read one column alone. It is photons if it only rises, and otherwise a signal."""
@@ -175,42 +137,41 @@ class TraceReader:
         numbers, channels = np.unique(detectors, return_inverse=True)
         names = [f"{number:g}" for number in numbers]
         times = table.numbers(time) / self._per_second(header.names[time], header.label(time))
-        return [self._photons(times[rows], channels[rows], names) for rows in traces]
+        return [self._photons(times[rows], channels[rows], names) for rows in _with_two_photons(table, traces)]
 
     def _photons(self, times: Floats, channels: Integers | None, names: list[str] | None) -> Traces:
         photons = Traces([times], detectors=None if channels is None else [channels], channels=names)
         return photons.binned(self.frame) if self.frame else photons
 
     def _frames(
-        self, table: Table, time: int | None, signals: list[int], rows: Integers, channels: list[str]
-    ) -> Traces:
-        values = np.column_stack([table.numbers(j)[rows] for j in signals])
-        filled = np.flatnonzero(~np.isnan(values).all(axis=1))
-        if not filled.size:
-            raise ValueError(f"column {table.header.label(signals[0])} holds no signal")
-        # A shorter column ends in empty cells.
-        values = values[: filled[-1] + 1]
-        rows = rows[: filled[-1] + 1]
-        missing = np.argwhere(~np.isfinite(values))
-        if len(missing) and not self.skip_missing:
-            i, j = missing[0]
-            raise ValueError(f"{table.place(signals[j], rows[i])}: the frame's value is missing; pass missing='skip'")
+        self, table: Table, time: int | None, signals: list[int], columns: list[Floats], rows: Integers
+    ) -> tuple[Floats, float]:
+        """Return one trace, [frame, channel], and the step of its time axis or NaN."""
+        values = np.column_stack([column[rows] for column in columns])
+        if not np.isfinite(values).all():
+            filled = np.flatnonzero(~np.isnan(values).all(axis=1))
+            if not filled.size:
+                raise ValueError(f"column {table.header.label(signals[0])} holds no signal")
+            # A shorter column ends in empty cells.
+            values = values[: filled[-1] + 1]
+            rows = rows[: filled[-1] + 1]
+            missing = np.argwhere(~np.isfinite(values))
+            if len(missing) and not self.skip_missing:
+                i, j = missing[0]
+                place = table.place(signals[j], rows[i])
+                raise ValueError(f"{place}: the frame's value is missing; pass missing='skip'")
 
-        frame = self.frame
+        step = np.nan
         if time is not None:
-            numbers, step = frames_of(
-                table.numbers(time)[rows], lambda i: table.place(time, rows[i]), self.skip_missing
-            )
+            times = table.numbers(time)[rows]
+            numbers, step = frames_of(times, lambda i: table.place(time, rows[i]), self.skip_missing)
             with_gaps = np.full((numbers[-1] + 1, len(signals)), np.nan)
             with_gaps[numbers] = values
             values = with_gaps
-            frame = self._frame_length(table.header.names[time], table.header.label(time), step)
-        if not frame:
-            raise ValueError(_NEEDS_FRAME)
-        absent = np.sum(~np.isfinite(values).all(axis=1))
+        absent = np.sum(~np.isfinite(values).all(axis=1)) if self.skip_missing else 0
         if absent:
             table.doubts.append(f"{absent:,} frame(s) are missing, and are skipped")
-        return Traces([values], frame, channels=channels, missing="skip")
+        return values, step
 
     def _frame_length(self, name: str, label: str, step: float) -> float:
         """Return it in seconds, from the step of the time axis."""
@@ -228,13 +189,12 @@ class TraceReader:
         return units_per_second(label, unit_in(name), self.unit, self.remarks)
 
 
-def _rows_by_trace(table: Table, trace_column: int | None) -> list[Integers]:
-    """Group the rows by their label and by the gaps in the recording."""
-    keys = table.stretch * (table.row_numbers.size + 1)
-    if trace_column is not None:
-        keys = keys + table.labels(trace_column).codes
-    order = np.argsort(keys, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+def _with_two_photons(table: Table, traces: list[Integers]) -> list[Integers]:
+    """Leave out the bursts that hold no interval, unless all are like that."""
+    kept = [rows for rows in traces if rows.size > 1]
+    if kept and len(kept) < len(traces):
+        table.doubts.append(f"{len(traces) - len(kept):,} trace(s) of a single photon were left out")
+    return kept or traces
 
 
 def _only_rises(values: Floats) -> bool:

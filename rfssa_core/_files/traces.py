@@ -51,7 +51,8 @@ def read_traces(
     paths : str, path-like, or list of them
         A file, several, or a folder of them.
     column : str, int or list, optional
-        The column of the signal. Several are each a channel. For Photon-HDF5, the channels or detectors to keep.
+        The column of the signal. Several are each a channel. In a MATLAB or NumPy file, it may name a matrix, a cell
+        array or a struct's field. For Photon-HDF5, the channels or detectors to keep.
     time : str, int or False, optional
         The column of times, or False for none.
     unit : str or float, optional
@@ -59,7 +60,7 @@ def read_traces(
     frame : float, optional
         The length of a frame in seconds, where the file does not give it. Photons are counted in such frames.
     trace : str, int or False, optional
-        The column that tells molecules apart, or False for none, or "columns" if each signal is a trace.
+        The column that tells molecules apart, or False for none. "columns" or "rows" makes each of those a trace.
     timestamps : bool, optional
         Whether the times are those of single photons.
     missing : {"refuse", "skip"}, default "refuse"

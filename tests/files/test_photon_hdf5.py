@@ -62,3 +62,64 @@ def test_photon_hdf5_with_several_spots_or_faults(tmp_path):
             change(file)
         with pytest.raises(ValueError, match=message):
             rf.read_traces(path)
+
+
+def write(path, *spots, **specs):
+    """Write spots of these detectors. A spec is one list for all the spots, or a tuple with one for each."""
+    with h5py.File(path, "w") as file:
+        for i, detectors in enumerate(spots):
+            group = file.create_group(f"photon_data{i}")
+            group["timestamps"] = np.arange(len(detectors))
+            group["timestamps_specs/timestamps_unit"] = 1.0
+            group["detectors"] = np.array(detectors, np.uint8)
+            for name, ids in specs.items():
+                group[f"measurement_specs/detectors_specs/{name}"] = ids[i] if isinstance(ids, tuple) else ids
+    return path
+
+
+def channels(data):
+    return [each.tolist() for each in data.detectors]
+
+
+def test_channels_follow_the_specs_whatever_the_ids(tmp_path):
+    path = tmp_path / "x.h5"
+    data = rf.read_traces(write(path, [0, 1, 1], [2, 3, 3], polarization_ch1=([0], [3]), polarization_ch2=([1], [2])))
+    assert data.channels == ("polarization_ch1", "polarization_ch2") and channels(data) == [[0, 1, 1], [1, 0, 0]]
+    write(
+        path, [0, 1, 2, 3], spectral_ch1=[2, 3], spectral_ch2=[0, 1], polarization_ch1=[0, 2], polarization_ch2=[1, 3]
+    )
+    assert channels(rf.read_traces(path)) == [[1, 1, 0, 0]] and "not told apart" in repr(rf.read_traces(path))
+    assert channels(rf.read_traces(path, column=["polarization_ch1", "polarization_ch2"])) == [[0, 1, 0, 1]]
+    with pytest.raises(ValueError, match="detector 2 is in both"):
+        rf.read_traces(path, column=["spectral_ch1", "polarization_ch1"])
+    write(path, [[0, 5], [1, 5], [0, 5], [0, 6]], spectral_ch1=[[1, 5]], spectral_ch2=[[0, 5], [0, 6]])
+    assert channels(rf.read_traces(path)) == [[1, 0, 1, 1]]
+
+
+def test_spots_without_specs_are_never_matched_in_silence(tmp_path):
+    path = tmp_path / "x.h5"
+    assert channels(rf.read_traces(write(path, [0, 1, 1], [1, 1]))) == [[0, 1, 1], [1, 1]]
+    with pytest.warns(rf.ReadWarning, match="order of their ids"):
+        assert channels(rf.read_traces(write(path, [0, 1], [5, 4]))) == [[0, 1], [1, 0]]
+    with pytest.raises(ValueError, match="which of them correspond"):
+        rf.read_traces(write(path, [0, 1], [5, 5]))
+
+
+def test_an_empty_spot_is_left_out_and_a_second_excitation_period_warns(tmp_path):
+    path = write(tmp_path / "x.h5", [0, 1], [], [1, 0])
+    data = rf.read_traces(path)
+    assert channels(data) == [[0, 1], [1, 0]] and "photon_data1" in repr(data)
+    with h5py.File(path, "a") as file:
+        file["photon_data0/measurement_specs/measurement_type"] = "generic"
+        file["photon_data0/measurement_specs/alex_excitation_period2"] = [100, 200]
+    with pytest.warns(rf.ReadWarning, match="lasers alternate"):
+        rf.read_traces(path)
+
+
+@pytest.mark.parametrize("name", ["detectors", "measurement_specs/detectors_specs/spectral_ch1"])
+def test_a_huge_declared_array_is_refused_unread(name, tmp_path):
+    with h5py.File(write(tmp_path / "x.h5", [0, 1]), "a") as file:
+        file["photon_data0"].pop(name, None)
+        file["photon_data0"].create_dataset(name, (10**10,), "u1", chunks=True)
+    with pytest.raises(ValueError, match="do not match|declares 10,000,000,000"):
+        rf.read_traces(tmp_path / "x.h5")

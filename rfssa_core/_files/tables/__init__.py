@@ -1,6 +1,7 @@
 """Tables as people save them, in any format, for the readers of dwell times and of traces.
 
-``sheets`` opens any file as rows of cells. ``header`` finds the columns' names, and ``table`` takes the columns out.
+``sheets`` opens text and workbooks as rows of cells, in which ``header`` finds the columns' names. It opens MATLAB and
+NumPy files as ``arrays``. ``table`` takes the columns out of either.
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,8 @@
 """Find the header of a table, and a column in it."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
 from rfssa_core._base import checks
 
@@ -9,6 +10,7 @@ from . import Column, Row, cells
 from .names import TIME_ROLES, UNITS, has_role, states_unit_of_time, words, words_without_brackets
 
 _ROWS_INSPECTED = 20  # A column holds numbers if it has one within this many rows of the header.
+_MOST_LISTED = 30
 _MOST_SETTINGS = 30  # A header that names times may stand this far below the first row that begins with a number.
 
 
@@ -22,18 +24,32 @@ class Header:
     cells: list[str]  # This is the row as it stands in the file, and is empty if there is no header.
     first: int  # This is the position of the first row of data.
     numeric: list[int]  # These columns hold numbers.
+    # The variables of a MATLAB or NumPy file can also be given by their full names, and a matrix as a whole.
+    full_names: list[str] = field(default_factory=list)
+    matrices: dict[str, list[int]] = field(default_factory=dict)
 
     def label(self, column: int) -> str:
         """Name a column in a message."""
         return repr(self.names[column]) if self.names[column] else str(column)
 
     def labels(self, columns: Iterable[int]) -> str:
-        return ", ".join(map(self.label, columns))
+        shown = [self.label(column) for column in columns]
+        if len(shown) > _MOST_LISTED:
+            return f"{', '.join(shown[:3])} and {len(shown) - 3:,} more"
+        return ", ".join(shown)
 
     def with_role(self, role: str, numeric: bool = True) -> list[int]:
         """Return the columns whose names suggest this role. With ``numeric``, they must hold numbers."""
         columns = self.numeric if numeric else range(len(self.names))
         return [j for j in columns if has_role(self.names[j], role)]
+
+    def find_all(self, wanted: object, argument: str) -> list[int]:
+        """Return one column, or all those of the matrix with this name."""
+        return (
+            self.matrices[wanted]
+            if isinstance(wanted, str) and wanted in self.matrices
+            else [self.find(wanted, argument)]
+        )
 
     def find(self, wanted: object, argument: str) -> int:
         """Return the column that the user gave as this argument."""
@@ -43,15 +59,24 @@ class Header:
             return wanted
         if not isinstance(wanted, str):
             raise ValueError(f"{argument} must be a column's name or position, got {wanted!r}")
-        for normalise in (str, words, words_without_brackets):
-            found = [j for j, name in enumerate(self.names) if name and normalise(name) == normalise(wanted)]
+        spellings: list[Callable[[str], str]] = [str, words, words_without_brackets]
+        for normalise, names in itertools.product(spellings, (self.names, self.full_names)):
+            found = [j for j, name in enumerate(names) if name and normalise(name) == normalise(wanted)]
             if len(found) > 1:
                 raise ValueError(f"{argument}={wanted!r} fits several columns; give a position, one of {found}")
             if found:
                 return found[0]
         if wanted.isdecimal():
             return self.find(int(wanted), argument)
-        raise NotThere(f"there is no column {wanted!r}. {checks.choices(wanted, filter(None, self.names))}")
+        raise NotThere(f"there is no column {wanted!r}. {checks.choices(wanted, self._choices())}")
+
+    def _choices(self) -> list[str]:
+        in_matrices = {j for columns in self.matrices.values() if len(columns) > _MOST_LISTED for j in columns}
+        return [
+            name
+            for name in (*self.matrices, *(name for j, name in enumerate(self.names) if j not in in_matrices))
+            if name
+        ]
 
 
 def find_header(head: list[Row], wanted: list[Column]) -> Header:

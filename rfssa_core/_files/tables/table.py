@@ -1,19 +1,22 @@
-"""One sheet's columns, taken out of its rows."""
+"""One sheet's columns, taken out of its rows or its arrays."""
 
+import abc
 import collections
 import itertools
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from rfssa_core._base import checks
 from rfssa_core._base.arrays import Booleans, Floats, Integers
 
 from . import Cell, Column, Row, cells
-from .header import find_header
+from .arrays import Wish
+from .header import Header, NotThere, find_header
 from .names import UNITS, words
 from .sheets import Sheet
 
@@ -45,20 +48,100 @@ class Labels(NamedTuple):
     names: list[str]  # These are what the codes stand for.
 
 
-class Table:
+class Table(abc.ABC):
     """A sheet whose header has been found. ``sample`` holds its first rows of data.
 
     After ``take``, ``row_numbers`` says where each entry is in the file, and ``stretch`` rises at each gap.
     """
 
+    header: Header
+    sample: list[Sequence[Cell]]
     row_numbers: Integers
     stretch: Integers
+    is_clampfit = False
 
-    def __init__(self, sheet: Sheet, wanted: list[Column], decimal: str | None) -> None:
+    def __init__(self, sheet: Sheet, decimal: str | None) -> None:
         self.sheet = sheet
-        self.notes: list[str] = []
+        self.notes = sheet.notes
         self.doubts = sheet.doubts
         self._decimal = decimal
+
+    @abc.abstractmethod
+    def take(self, columns: list[int]) -> None:
+        """Read these columns to the end. This can be done once."""
+
+    @abc.abstractmethod
+    def numbers(self, column: int) -> Floats:
+        """Return a taken column, with NaN where a value is missing."""
+
+    @abc.abstractmethod
+    def _entries(self, column: int) -> NDArray[Any]: ...
+
+    def first_values(self, column: int) -> Floats:
+        """Take a rough look at the top of a column, before it is taken."""
+        top = [cells.text(row[column]).replace(",", ".") if column < len(row) else "" for row in self.sample]
+        try:
+            return cells.numbers(top, ".", str)
+        except ValueError:
+            return np.zeros(len(top))
+
+    def place(self, column: int, i: int) -> str:
+        """Name entry i of a column in a message."""
+        return f"row {self.row_numbers[i]}, column {self.header.label(column)}"
+
+    def labels(self, column: int) -> Labels:
+        """Read a column as labels. An empty cell repeats the one above."""
+        which_spelling, spellings = pd.factorize(self._entries(column), use_na_sentinel=False)
+        label_of_spelling = np.array([cells.label(cell) for cell in spellings.tolist()], dtype=object)
+        code_of_spelling, names = pd.factorize(label_of_spelling)
+        source = last_filled((label_of_spelling != "")[which_spelling])
+        return Labels(code_of_spelling[which_spelling[source]], list(names))
+
+
+def table_of(sheet: Sheet, wanted: list[Column], decimal: str | None) -> Table:
+    return _ArrayTable(sheet, decimal) if sheet.columns else _RowTable(sheet, wanted, decimal)
+
+
+class _ArrayTable(Table):
+    """Arrays side by side. A shorter one ends in missing values."""
+
+    def __init__(self, sheet: Sheet, decimal: str | None) -> None:
+        super().__init__(sheet, decimal)
+        self._arrays = [column.values for column in sheet.columns]
+        tops = [array[:_FILLED_ROWS_SEARCHED].tolist() for array in self._arrays]
+        self.sample = list(itertools.zip_longest(*tops, fillvalue=""))
+        names = [column.name for column in sheet.columns]
+        numeric = [
+            j for j, top in enumerate(tops) if self._arrays[j].dtype != object or any(map(cells.looks_numeric, top))
+        ]
+        if not numeric:
+            raise NotThere("it holds no numbers")
+        self.header = Header(names, names, 0, numeric, full_names=[column.full_name for column in sheet.columns])
+        for j, column in enumerate(sheet.columns):
+            if column.matrix is not None:
+                self.header.matrices.setdefault(column.matrix, []).append(j)
+
+    def take(self, columns: list[int]) -> None:
+        length = max(self._arrays[j].size for j in columns)
+        self.row_numbers = np.arange(1, length + 1)
+        self.stretch = np.zeros(length, np.int64)
+
+    def numbers(self, column: int) -> Floats:
+        array = self._arrays[column]
+        if array.dtype == object:
+            array = cells.numbers(array.tolist(), self._decimal, lambda i: self.place(column, i))
+        missing = self.row_numbers.size - array.size
+        return np.append(array, np.full(missing, np.nan)) if missing else array.astype(float, copy=False)
+
+    def _entries(self, column: int) -> NDArray[Any]:
+        array = self._arrays[column]
+        missing = self.row_numbers.size - array.size
+        return np.append(array.astype(object), np.full(missing, "", object)) if missing else array
+
+
+class _RowTable(Table):
+    def __init__(self, sheet: Sheet, wanted: list[Column], decimal: str | None) -> None:
+        super().__init__(sheet, decimal)
         self._cells: dict[int, list[Cell]] = {}
         self._numbers: dict[int, Floats] = {}
 
@@ -72,16 +155,7 @@ class Table:
         first_number, _ = filled[self.header.first]
         self._rows = itertools.chain([(number, row) for number, row in head if number >= first_number], rest)
 
-    def first_values(self, column: int) -> Floats:
-        """Take a rough look at the top of a column, before it is taken."""
-        top = [cells.text(row[column]).replace(",", ".") if column < len(row) else "" for row in self.sample]
-        try:
-            return cells.numbers(top, ".", str)
-        except ValueError:
-            return np.zeros(2)
-
     def take(self, columns: list[int]) -> None:
-        """Read these columns to the end. This can be done once."""
         width = len(self.header.names)
         key = columns[0]
         self._cells = {j: [] for j in columns}
@@ -105,24 +179,14 @@ class Table:
         if gaps:
             self.notes.append(f"a gap in the recording breaks the trace at {list_rows(gaps)}")
 
-    def place(self, column: int, i: int) -> str:
-        """Name entry i of a column in a message."""
-        return f"row {self.row_numbers[i]}, column {self.header.label(column)}"
-
     def numbers(self, column: int) -> Floats:
         if column not in self._numbers:
             entries = self._cells[column][: self.row_numbers.size]
             self._numbers[column] = cells.numbers(entries, self._decimal, lambda i: self.place(column, i))
         return self._numbers[column]
 
-    def labels(self, column: int) -> Labels:
-        """Read a column as labels. An empty cell repeats the one above."""
-        entries = np.array(self._cells[column][: self.row_numbers.size], dtype=object)
-        which_spelling, spellings = pd.factorize(entries, use_na_sentinel=False)
-        label_of_spelling = np.array([cells.label(cell) for cell in spellings], dtype=object)
-        code_of_spelling, names = pd.factorize(label_of_spelling)
-        source = last_filled((label_of_spelling != "")[which_spelling])
-        return Labels(code_of_spelling[which_spelling[source]], list(names))
+    def _entries(self, column: int) -> NDArray[Any]:
+        return np.array(self._cells[column][: self.row_numbers.size], dtype=object)
 
     def _note_rows_above(self, above: list[Row]) -> None:
         if not above:
@@ -181,6 +245,10 @@ def column_list(column: Column | Sequence[Column] | None) -> list[Column]:
     if column is None:
         return []
     return list(column) if isinstance(column, list | tuple) else [column]  # type: ignore[list-item]
+
+
+def wish_for(columns: list[Column], traces_in: str | None = None) -> Wish:
+    return Wish(frozenset(words(column) for column in columns if isinstance(column, str)), traces_in)
 
 
 def check_decimal(decimal: str | None) -> None:

@@ -29,10 +29,13 @@ def rows(text: str, decimal: str | None) -> Iterator[tuple[int, list[str]]]:
         return
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     number = 1
+    width = sample[0].count(separator) + 1 if sample else 1
     try:
         for row in reader:
             if reader.line_num > number and any(map(_has_swallowed_rows, row)):
                 raise csv.Error("a quotation mark is not closed")
+            if len(row) == 1 < width and "  " in row[0].strip() and not any(map(cells.looks_numeric, row[0].split())):
+                row = _split_on_spaces(row[0], width)  # Some programs align the names by spaces, over tabbed numbers.
             yield number, row
             number = reader.line_num + 1
     except csv.Error as error:

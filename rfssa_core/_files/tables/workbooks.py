@@ -13,27 +13,28 @@ _MOST_CELLS = 5_000_000  # This limits the rectangle around a sheet, unless a te
 _NO_VALUE = "#N/A"  # This stands for a formula that has not been computed.
 
 
-def sheets(path: Path) -> dict[str, list[Row]]:
-    """Return the sheets that hold anything."""
+def sheets(path: Path) -> tuple[dict[str, list[Row]], set[str]]:
+    """Return the sheets that hold anything, and the names of those that are hidden."""
     parts: list[str] = []
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             parts = archive.namelist()
             if "content.xml" in parts:
                 _require_compact(archive.read("content.xml"))
-    found = _excel(path) if "xl/workbook.xml" in parts else _other_formats(path)
-    return {name: rows for name, rows in found.items() if rows}
+    hidden: set[str] = set()
+    found = _excel(path, hidden) if "xl/workbook.xml" in parts else _other_formats(path, hidden)
+    return {name: rows for name, rows in found.items() if rows}, hidden
 
 
-def _excel(path: Path) -> dict[str, list[Row]]:
-    as_written = _read_excel(path, values=False)
+def _excel(path: Path, hidden: set[str]) -> dict[str, list[Row]]:
+    as_written = _read_excel(path, hidden, values=False)
     if not any(_is_formula(cell) for rows in as_written.values() for _, row in rows for cell in row):
         return as_written
-    computed = _read_excel(path, values=True)
+    computed = _read_excel(path, hidden, values=True)
     return {name: _with_values(rows, computed[name]) for name, rows in as_written.items()}
 
 
-def _read_excel(path: Path, values: bool) -> dict[str, list[Row]]:
+def _read_excel(path: Path, hidden: set[str], values: bool) -> dict[str, list[Row]]:
     """Read with openpyxl, which streams the rows, and tells an error such as #N/A from an empty cell."""
     import openpyxl
 
@@ -42,6 +43,8 @@ def _read_excel(path: Path, values: bool) -> dict[str, list[Row]]:
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=values).worksheets:
             sheet.reset_dimensions()  # The size that a file states is often wrong.
             found[sheet.title] = _tidied(sheet.iter_rows(values_only=True))
+            if sheet.sheet_state != "visible":
+                hidden.add(sheet.title)
     return found
 
 
@@ -58,12 +61,13 @@ def _is_formula(cell: Cell) -> bool:
     return (isinstance(cell, str) and cell.startswith("=")) or type(cell).__name__.endswith("Formula")
 
 
-def _other_formats(path: Path) -> dict[str, list[Row]]:
-    from python_calamine import CalamineWorkbook
+def _other_formats(path: Path, hidden: set[str]) -> dict[str, list[Row]]:
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     found = {}
     with path.open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
+        hidden.update(sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible)
         for name in book.sheet_names:
             found[name] = _tidied(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
     return found
