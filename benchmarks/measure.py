@@ -73,7 +73,7 @@ def studies() -> Iterator[Callable[..., np.ndarray]]:
         ProcessPoolExecutor(mp_context=get_context("spawn")) as pool,
     ):
         yield lambda experiment, setting, count: np.array(
-            list(pool.map(partial(experiment, setting), range(count), chunksize=10))
+            list(pool.map(partial(experiment, setting), range(count), chunksize=5))
         )
 
 

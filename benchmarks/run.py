@@ -19,9 +19,11 @@ SUITES = [
     "whole_fits",
     "verdicts",
     "records",
+    "recording_speed",
     "responsiveness",
 ]
-STUDIES = ["calibration", "raw_calibration", "fits_against_release"]  # long, so run only when named
+# These are long, so they run only when they are named.
+STUDIES = ["calibration", "raw_calibration", "allowances", "raw_verdicts", "fits_against_release"]
 
 
 def main(names: list[str]) -> None:

@@ -1,6 +1,6 @@
 """The arguments of a fit, as they are kept and stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rfssa_core._model.record import Json
 
@@ -10,6 +10,9 @@ from .traces import Traces
 Data = DwellTimes | Traces
 Values = dict[str, float]  # These are the parameters of a fit, by name.
 Level = float | None  # This is a substrate level, or None if the fit has none.
+
+ALLOWANCES = ("bleaching", "gain", "offset", "blur")
+STARTS = ("stationary", "initial", "free")
 
 
 @dataclass(frozen=True)
@@ -28,3 +31,5 @@ class Request:
     free: list[str] | None = None
     substrate: str | None = None
     levels: list[list[str]] | None = None
+    allow_for: list[str] = field(default_factory=list)  # These are some of ALLOWANCES, in its order.
+    start: str = "stationary"

@@ -191,8 +191,10 @@ def _power(ax: Axes, items: dict[str, pd.DataFrame], show: Show) -> None:
 
 def _verdict(ax: Axes, items: dict[str, Verdict], show: Show) -> None:
     verdict = _only(ax, items)
-    view = _view(show, dict.fromkeys(["autocorrelation", *fits.VIEWS]))
-    fits.draw(ax, {"": fitted_model(verdict.best)}, view)
+    if isinstance(verdict.data, Traces):
+        fits.draw_raw(ax, {"": fitted_model(verdict.best)}, show)
+    else:
+        fits.draw(ax, {"": fitted_model(verdict.best)}, _view(show, dict.fromkeys(["autocorrelation", *fits.VIEWS])))
     ax.set_title(ax.get_title() or verdict.outcome.replace("_", " "), fontsize=style.TITLE_SIZE)
 
 

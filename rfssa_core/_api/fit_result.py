@@ -247,9 +247,31 @@ class Fit:
             Each species has its expected count, which for one molecule is its probability. Each fluctuating rate c has
             its mean and its standard deviation ``c_sd``, in 1/s. ``state`` is the likeliest state, with its
             ``probability``. ``expected`` is the fitted signal. The coordinates are ``time``, in seconds, and ``trace``.
+            A signal also has each frame's ``level``, which is −1 if a dye is out. A fit with ``allow_for`` adds the
+            probabilities ``bleached`` and ``blinking``, and each molecule's ``own_levels`` and ``gain``.
         """
         with one_blas_thread:
             return self._fitted.path(trace)
+
+    def dwell_times(self, level: int = 0) -> DwellTimes:
+        """Return the stays in one level, along the path of the likeliest levels.
+
+        It needs a fit to raw traces. A stay that is cut short by a trace's start or end, by bleaching or by a blink is
+        left out. Stays of under a frame go unseen, so take rates from the fit itself, and not from these.
+
+        Parameters
+        ----------
+        level : int, default 0
+            The level, counted from 0 as in ``levels``. For photons and counts, the levels of brightness are counted
+            from the dimmest in the first channel.
+
+        Returns
+        -------
+        DwellTimes
+            The durations in seconds, with a trace for each molecule that has any.
+        """
+        with one_blas_thread:
+            return self._fitted.dwell_times(level)
 
     def simulate(self, seed: Seed = None) -> DwellTimes | Traces:
         """Simulate data like those that were fitted, from the fitted model.

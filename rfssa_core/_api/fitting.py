@@ -12,7 +12,15 @@ from rfssa_core._analysis.fitting.built_in import BINDING
 from rfssa_core._analysis.fitting.comparison import Comparison, ranking
 from rfssa_core._analysis.fitting.families import family_of
 from rfssa_core._analysis.fitting.fitted import FittedModel
-from rfssa_core._analysis.fitting.requests import LevelSpecies, ModelChoice, Recording, as_data, level_lists, pose
+from rfssa_core._analysis.fitting.requests import (
+    LevelSpecies,
+    ModelChoice,
+    Recording,
+    allowances,
+    as_data,
+    level_lists,
+    pose,
+)
 from rfssa_core._analysis.progress import analysing
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base import checks
@@ -34,6 +42,8 @@ def fit(
     *,
     observe: str | Iterable[str] | None = None,
     levels: LevelSpecies | None = None,
+    allow_for: str | Iterable[str] | None = None,
+    start: str = "stationary",
     free: Iterable[str] | None = None,
     substrate: str | None = None,
     scheme: str | None = None,
@@ -64,10 +74,20 @@ def fit(
         One of the classes `Constant`, `QuasiStatic`, `GammaDiffusion`, `RandomJumps`, `Conformers` and `Metropolis`.
         Or a network of your own, whose parameters, in 1/s, are where the search starts.
     observe : str or list of str, optional
-        For a network, the species whose appearance ends a dwell, or is a photon. Photons may have one per channel.
+        For a network, the species whose appearance ends a dwell, or is a photon. Photons and counts per
+        frame may have one per channel.
     levels : list, optional
         For a network and an analogue signal, the species in each level, from low to high, as in
-        ``[["A1", "A2"], ["B"]]``. Each level's mean and noise are fitted too, unless they are `fixed`.
+        ``[["A1", "A2"], ["B"]]``. Each level's mean and noise are fitted too, unless they are `fixed`. Photons of
+        several colours are then taken as bursts from diffusing molecules, and fitted by their colours alone.
+    allow_for : str or list of str, optional
+        For raw traces, the flaws of the recording that the model is to include. With "bleaching", each trace may go
+        dark for good. With two channels, one dye may also go first, and either may blink. With "gain" and "offset",
+        each trace has its own scale and baseline, or for photons and counts its own brightness and background. With
+        "blur", a frame averages the signal over its length. `verdict` finds which of them a record needs.
+    start : {"stationary", "initial", "free"}, default "stationary"
+        For raw traces, the state in which each starts: one drawn from equilibrium, the network's initial counts, or one
+        drawn from shares that are fitted. With the last two, a step may go one way only.
     free : list of str, optional
         For a network, the parameters to fit. The default is all that are not `fixed`. Those of a fluctuating rate c are
         named "c.a" and so on.
@@ -126,6 +146,8 @@ def fit(
         free=free,
         substrate=substrate,
         levels=levels,
+        allow_for=allow_for,
+        start=start,
     )
     recording = Recording(frame=frame, min_time=min_time, max_time=max_time, dead_time=dead_time, censored=censored)
     confidence = checks.probability("confidence", confidence)
@@ -154,6 +176,8 @@ def compare(
     *,
     observe: str | Iterable[str] | None = None,
     levels: LevelSpecies | Mapping[str, LevelSpecies] | None = None,
+    allow_for: str | Iterable[str] | None = None,
+    start: str = "stationary",
     substrate: str | None = None,
     scheme: str | None = None,
     fixed: Mapping[str, float] | None = None,
@@ -168,8 +192,8 @@ def compare(
     """Fit several models to the same data, and rank them by AIC.
 
     With classes of model, `QuasiStatic` is always among them, because it has a heavy tail and no memory. A `FitWarning`
-    says if some other model without memory does as well as the best, by BIC. To learn whether there is memory, use
-    `verdict`.
+    says if some other model without memory does as well as the best, by BIC, or if raw traces show a flaw, such as
+    bleaching, that the models leave out. To learn whether there is memory, use `verdict`.
 
     Parameters
     ----------
@@ -183,6 +207,10 @@ def compare(
     levels : list or dict, optional
         For networks and an analogue signal, the species in each level. One list may name the species of all the
         networks together. A dict gives a list for each network's name.
+    allow_for : str or list of str, optional
+        For raw traces, the flaws that every model is to include, as for `fit`.
+    start : {"stationary", "initial", "free"}, default "stationary"
+        For raw traces, the state in which each starts, as for `fit`.
     substrate : str, optional
         For networks, the buffered species that takes the data's substrate levels.
     scheme : {"one_step", "michaelis_menten"}, optional
@@ -225,8 +253,11 @@ def compare(
     for label, network in networks.items():
         own_levels = _levels_for(label, levels, networks)
         choice = ModelChoice(network, name=str(label), observe=observe, substrate=substrate, levels=own_levels)
+        choice = replace(choice, allow_for=allowances(allow_for), start=start)
         entries.append(_Entry(choice, comparison.problem(choice).names))
     if classes or not networks:
+        if allowances(allow_for) or start != "stationary":
+            raise ValueError("allow_for= and start= are for raw traces, with networks as the models")
         entries += _class_entries([*classes, QuasiStatic], scheme, conformers)
     with analysing(progress):
         fits = _fit_all(comparison, entries, fixed or {})
@@ -234,6 +265,7 @@ def compare(
         doubts = list(fits[-1].problem.notes)
         if classes and (comparison.level is None or scheme != "one_step"):
             doubts += _memoryless_doubts(comparison, table)
+        doubts += comparison.flaws_of_the_record()
     if doubts:
         warnings.warn("; ".join(doubts), FitWarning, stacklevel=2)
     return table

@@ -112,6 +112,10 @@ def _levels(name: str, value: object) -> object:
     return [_names(name, level) for level in re.split(r";|\]\s*,", value)]
 
 
+def _allowances(name: str, value: object) -> list[str]:
+    return [word for word in _names(name, value) if word != "none"]
+
+
 def _optional(reader: Reader) -> Reader:
     def read_unless_absent(name: str, value: object) -> object:
         if value in (None, "", "None", "null"):
@@ -146,6 +150,10 @@ INSTRUMENT = {
 # These apply to raw traces alone.
 RAW = {
     "levels": Option(_levels, "for an analogue signal, the species in each level from low to high, as in 'A1,A2;B'"),
+    "allow_for": Option(
+        _allowances, "some of bleaching, gain, offset and blur, or none; default: those that are needed"
+    ),
+    "start": Option(_text, "the state in which raw traces start: stationary, initial or free; default: as needed"),
     "time": Option(_name_or_number, "a raw trace's column of times, or false"),
     "missing": Option(_text, "'skip' allows missing frames in a raw trace"),
 }

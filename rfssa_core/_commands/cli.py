@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
 
     _describe_reproduce(command("reproduce", "run the notebooks, and save them with their figures and tables"))
     _describe_fit(
-        command("fit", "give a verdict on a file of dwell times, or fit a model to raw traces, and write a report")
+        command("fit", "give a verdict on dwell times or on raw traces, fit a scheme to them, and write a report")
     )
     _describe_lab(command("lab", "copy the notebooks to a folder, never overwriting, and open JupyterLab on the first"))
     return parser

@@ -1,4 +1,4 @@
-"""``rfssa fit``. Notebook 6 writes the figures and tables for dwell times, and a user's scheme is fitted here."""
+"""``rfssa fit``. Notebook 6 writes the figures and tables for dwell times, and all else is done here."""
 
 import inspect
 import sys
@@ -7,7 +7,8 @@ from collections.abc import Callable, Container
 from pathlib import Path
 
 from rfssa_core._analysis.dwell_times import DwellTimes
-from rfssa_core._api.fit_result import Fit, load_fit
+from rfssa_core._analysis.verdict.raw import PLAIN, NoVerdictError
+from rfssa_core._api.fit_result import Fit, fitted_model, load_fit
 from rfssa_core._api.fitting import fit
 from rfssa_core._api.verdict import verdict
 from rfssa_core._base import notebook_parameters
@@ -40,11 +41,7 @@ def fit_file(path: Path, model: Path | None, given: Parameters, *, is_raw: bool,
         except RawTrace as error:
             if network is None:
                 raise ValueError(f"{why_raw(str(error)) or error}. {_WHAT_TO_PASS}") from None
-            result = _fit_raw(path, network, given)
-            _save_own_fit(result, folder)
-            source = fit_report.Source(path, result.data, model, given)
-            report = fit_report.write(folder, source, verdict=None, best=None, own=result)
-            print(f"The fit, its figure and its table are in {folder}\nOpen the report: {report}")
+            _analyse_raw(path, model, network, given, folder)
             return 0
         _check_options_for_dwells(path, dwells, network, given)
         print(f"Fitting {path} ...", flush=True)
@@ -63,7 +60,7 @@ def fit_file(path: Path, model: Path | None, given: Parameters, *, is_raw: bool,
     for name in ("verdict", "data", "best_fit"):
         print((folder / f"{name}.txt").read_text(encoding="utf-8"))
     if own_fit is not None:
-        _save_own_fit(own_fit, folder)
+        _save_fit(own_fit, folder, "your_scheme")
     with warnings.catch_warnings(action="ignore"):
         source = fit_report.Source(path, dwells, model, given | {"seed of the shuffles": _SEED})
         found = verdict(dwells, seed=_SEED, **instrument)
@@ -93,17 +90,39 @@ def _check_options_for_dwells(path: Path, dwells: DwellTimes, network: Network |
     _refuse_others(given, {*notebook_parameters.INSTRUMENT, *notebook_parameters.READING, "observe"}, "dwell times")
 
 
-def _fit_raw(path: Path, network: Network, given: Parameters) -> Fit:
+def _analyse_raw(path: Path, model: Path | None, network: Network, given: Parameters, folder: Path) -> None:
+    """Give the verdict, and then fit the user's scheme with the allowances that it found."""
     reading = _arguments_of(read_traces, given)
-    fitting = _among(given, ("observe", "levels", "dead_time"))
+    fitting = _among(given, ("observe", "levels", "dead_time", "allow_for", "start"))
     _refuse_others(given, {*reading, *fitting}, "a raw trace")
     if isinstance(reading.get("column"), str):
         reading["column"] = _comma_separated(reading["column"])
     if "levels" not in fitting:
         fitting["observe"] = _comma_separated(fitting.get("observe") or _end_product(network))
     traces = read_traces(path, **reading)
-    print(f"Fitting {path} as a raw trace ...\n{traces}\n", flush=True)
-    return fit(traces, network, **fitting)
+    print(f"Fitting {path} as a raw trace ...", flush=True)
+
+    found = None
+    best = None
+    try:
+        found = verdict(traces, network, seed=_SEED, **fitting)
+    except NoVerdictError as reason:
+        print(f"There is no verdict, since {reason}\n\n{traces}\n", flush=True)
+    else:
+        print(f"{found}\n\n{traces}\n", flush=True)
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "verdict.txt").write_text(f"{found}\n", encoding="utf-8")
+        plain = found.fits[PLAIN]
+        fitting |= {"allow_for": found.allowed_for, "start": fitted_model(plain).problem.request.start}
+        network = plain.network()
+        if found.best is not plain:
+            best = found.best.with_intervals()
+            _save_fit(best, folder, "best_fit")
+    own = fit(traces, network, **fitting)
+    _save_fit(own, folder, "your_scheme")
+    source = fit_report.Source(path, traces, model, given | ({"seed of the shuffles": _SEED} if found else {}))
+    report = fit_report.write(folder, source, found, best, own)
+    print(f"The fits, their figures and their tables are in {folder}\nOpen the report: {report}")
 
 
 def _end_product(network: Network) -> str:
@@ -117,13 +136,13 @@ def _end_product(network: Network) -> str:
     return products.pop()
 
 
-def _save_own_fit(result: Fit, folder: Path) -> None:
+def _save_fit(result: Fit, folder: Path, name: str) -> None:
     print(f"{result}\n", flush=True)
     folder.mkdir(parents=True, exist_ok=True)
-    result.save(folder / "your_scheme.json")
-    (folder / "your_scheme.txt").write_text(f"{result}\n", encoding="utf-8")
-    spreadsheets.write_csv(result.table().reset_index(), folder / "your_scheme.csv")
-    result.plot().savefig(folder / "your_scheme.png", dpi=150)
+    result.save(folder / f"{name}.json")
+    (folder / f"{name}.txt").write_text(f"{result}\n", encoding="utf-8")
+    spreadsheets.write_csv(result.table().reset_index(), folder / f"{name}.csv")
+    result.plot().savefig(folder / f"{name}.png", dpi=150)
 
 
 def _among(given: Parameters, names: Container[str]) -> Parameters:

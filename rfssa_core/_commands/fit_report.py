@@ -14,7 +14,7 @@ import jinja2
 from rfssa_core._analysis.dwell_times import DwellTimes
 from rfssa_core._analysis.fitting.alternatives import weights_in_words
 from rfssa_core._analysis.request import Data
-from rfssa_core._analysis.verdict import order
+from rfssa_core._analysis.verdict import order, raw
 from rfssa_core._api.fit_result import Fit, fitted_model
 from rfssa_core._api.plot import plot
 from rfssa_core._api.verdict import Verdict, paragraphs_of
@@ -26,6 +26,12 @@ from rfssa_core._model.network import structure_of
 FILE_NAME = "report.html"
 _DOTS_PER_INCH = 130
 _LIBRARIES = {"NumPy": "numpy", "SciPy": "scipy", "Numba": "numba"}
+_MOST_PATHS = 6
+_STARTS = {
+    "stationary": "from the stationary distribution",
+    "initial": "in the scheme's initial state",
+    "free": "from fitted shares of the states",
+}
 _NO_NUMBER = "–"
 
 
@@ -70,7 +76,7 @@ def write(folder: Path, source: Source, verdict: Verdict | None, best: Fit | Non
         sections.append(_fit(f"The best model: {best.name}", best))
     if own is not None:
         sections.append(_fit("Your scheme", own))
-    sections.append(_methods(source, has_verdict=verdict is not None))
+    sections.append(_methods(source, own, has_verdict=verdict is not None))
 
     template = resources.files(__package__).joinpath("fit_report.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
@@ -112,8 +118,12 @@ def _rivals(verdict: Verdict) -> _Section:
     columns = ["model", "memory", "parameters", "log-likelihood", "BIC above the best", "goodness of fit (p)"]
     text = (
         "A lower BIC is better, and a gap above 10 is decisive. A tiny p-value means that a model does not describe "
-        "the data, wherever it ranks. The verdict does not rest on this ranking."
+        "the data, wherever it ranks. "
     )
+    if isinstance(verdict.data, DwellTimes):
+        text += "The verdict does not rest on this ranking."
+    else:
+        text += "The verdict needs this ranking and the order of the dwells to agree."
     return _Section("The models compared", paragraphs=[text], table=_Table(columns, rows))
 
 
@@ -137,31 +147,56 @@ def _fit(heading: str, fit: Fit) -> _Section:
     ]
     if weights := weights_in_words(fitted_model(fit).problem.request, dict(fit.params)):
         paragraphs.append(f"In this mixture, {weights}.")
+    pictures = []
     if isinstance(fit.data, DwellTimes):
         caption = "The dwell times (dots, with one standard error) against the fitted model (lines)."
     else:
         caption = "The fit over the start of the longest trace, the data beside a record simulated from the fit, and "
         caption += "the residuals."
+        if "bleaching" in fitted_model(fit).problem.request.allow_for:
+            pictures.append(_paths(fit))
     cautions = [f"Note: {note}." for note in fit.notes]
-    return _Section(heading, "", paragraphs, cautions, _Table(columns, rows), [_picture(fit.plot(), caption)])
+    return _Section(
+        heading, "", paragraphs, cautions, _Table(columns, rows), [_picture(fit.plot(), caption), *pictures]
+    )
 
 
-def _methods(source: Source, has_verdict: bool) -> _Section:
+def _paths(fit: Fit) -> _Picture:
+    """Show the path in several traces, since only the eye can confirm that it takes the right frames for bleached."""
+    count = len(fit.data.traces)
+    shown = range(0, count, math.ceil(count / _MOST_PATHS))
+    axes = style.panels(*(f"Trace {i}" for i in shown))
+    for ax, i in zip(axes, shown, strict=True):
+        plot(fit.path(i), ax=ax)
+    return _picture(axes[0], "The fitted path in evenly chosen traces, which are counted from 0.")
+
+
+def _methods(source: Source, own: Fit | None, has_verdict: bool) -> _Section:
     versions = ", ".join(f"{name} {metadata.version(package)}" for name, package in _LIBRARIES.items())
     text = f"The data were analysed with rfssa {__version__} (Python {platform.python_version()}, {versions}). "
+    are_dwells = isinstance(source.data, DwellTimes)
     if has_verdict:
-        text += order.METHOD + " "
+        text += f"{order.METHOD} " if are_dwells else f"{raw.METHOD} {order.METHOD} "
+    request = fitted_model(own).problem.request if own else None
+    allow_for = request.allow_for if request else []
     text += (
-        "Models were fitted by maximising the exact likelihood of the observations in their measured order, with each "
-        "trace starting from the stationary distribution. Confidence intervals come from the profile likelihood, and "
-        "standard errors from the curvature of the log-likelihood at its maximum. Both assume that the model holds. "
-        "The goodness of fit tests whether the residuals are independent and follow the model's distribution."
+        f"Models were fitted by maximising the {'' if allow_for else 'exact '}likelihood of the observations in their "
+        f"measured order, with each trace starting {_STARTS[request.start if request else 'stationary']}. "
+    )
+    if allow_for:
+        text += f"They allowed for {', '.join(allow_for)}. "
+    if {"gain", "offset"} & set(allow_for):
+        text += "Each molecule's own values were drawn from a fitted population, and integrated by Laplace's method. "
+    text += (
+        "Confidence intervals come from the profile likelihood, and standard errors from the curvature of the "
+        "log-likelihood at its maximum. Both assume that the model holds. The goodness of fit tests whether the "
+        "residuals are independent and follow the model's distribution."
     )
     rows = [[role, _identified(path)] for role, path in (("data", source.path), ("model", source.model)) if path]
     rows += [[name, f"{value:g}" if isinstance(value, float) else str(value)] for name, value in source.options.items()]
     instrument = {"frame", "min_time", "max_time", "dead_time"}
     paragraphs = [text]
-    if has_verdict and not instrument & source.options.keys():
+    if are_dwells and not instrument & source.options.keys():
         paragraphs.append("No frame, time limit or dead time was given, so every dwell was taken as recorded exactly.")
     return _Section("Methods", paragraphs=paragraphs, table=_Table(["setting", "value"], rows))
 

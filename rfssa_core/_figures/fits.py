@@ -14,7 +14,7 @@ from rfssa_core._analysis.request import Level
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base.arrays import Floats
 
-from . import choices, dwells, records, style
+from . import bursts, choices, dwells, records, style
 from .expected import Expected, expectations, normal_scores
 
 Fits = Mapping[str, FittedModel]  # A fit without a label goes by its name.
@@ -110,7 +110,9 @@ def draw_raw(ax: Axes, fits: Fits, view: str | Iterable[str] | None) -> None:
         fits = {label or style.plain(fit.name): fit for label, fit in fits.items()}
     if view in ("histogram", "autocorrelation"):
         simulated = {f"simulated from {label or 'the fit'}": _simulated_traces(fit) for label, fit in fits.items()}
-        draw_both = records.histogram if view == "histogram" else records.autocorrelation
+        are_bursts = not data.frame and next(iter(fits.values())).problem.request.levels
+        pictures = bursts if are_bursts else records
+        draw_both = pictures.histogram if view == "histogram" else pictures.autocorrelation
         draw_both(ax, {"data": data} if is_new else {}, simulated, like=data)
     else:
         longest = int(np.argmax([len(trace) for trace in data.traces]))

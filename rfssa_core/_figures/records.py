@@ -11,13 +11,16 @@ from rfssa_core._analysis.traces import Traces
 from rfssa_core._base import checks
 from rfssa_core._base.arrays import Floats
 
-from . import choices, curves, style
+from . import bursts, choices, curves, style
 
 # One picture shows at most this many, since more would blur together.
 _MOST_FRAMES = 600
+_MOST_WITH_BLEACHING = 3000  # Bleaching comes late, and is worth seeing.
 _MOST_PHOTONS = 6000
 _PHOTONS_PER_FRAME = 10  # Photons are counted in frames that hold about this many.
 _LAGS_DRAWN = 40
+_SHADES = {"bleached": "0.88", "blinking": "#F7F0B0"}
+_SHADED_HEIGHT = 0.8  # The legend lies above this share of the panel.
 _GREYS = ("0.35", "0.65")  # A record under coloured fits has these, by channel.
 
 
@@ -70,10 +73,15 @@ def paths(
         _draw_hidden(ax, parts, [show] if isinstance(show, str) else list(show))
         return
     first = next(iter(parts.values()))
+    if "colour" in first:
+        bursts.paths(ax, parts, with_record)
+        return
     time = unit.per_second * first["time"].values
     is_alone = with_record and len(parts) == 1 and not choices.current().colours
     if with_record:
         _draw_record(ax, first, in_grey=not is_alone)
+        if len(parts) == 1:
+            _draw_allowances(ax, first)
         style.room_for_legend(ax, 0.15)
     for i, (label, part) in enumerate(parts.items()):
         by_channel = part["expected"].values.reshape(time.size, -1).T
@@ -83,13 +91,28 @@ def paths(
                 look["color"] = style.colour(channel) if len(by_channel) > 1 else "black"
             ax.plot(time, expected, linewidth=1.1, label=None if channel else label or "fitted", **look)
     style.finish(ax, f"time ({unit.name})", "signal" if "frame" in first.dims else "events per second", "upper right")
+    if "own_levels" in first:  # So many entries in one column would cover the record.
+        ax.legend(frameon=False, fontsize=style.LEGEND_SIZE, loc="upper right", ncols=3, columnspacing=1)
 
 
 def _start_of(path: xr.Dataset) -> xr.Dataset:
     """Return as much of its first trace as one picture can show."""
     (dim,) = path["time"].dims
     first_trace = np.flatnonzero(path["trace"].values == path["trace"].values[0])
-    return path.isel({dim: first_trace[: _MOST_FRAMES if dim == "frame" else _MOST_PHOTONS]})
+    most = _MOST_FRAMES if dim == "frame" else _MOST_PHOTONS
+    return path.isel({dim: first_trace[: _MOST_WITH_BLEACHING if "bleached" in path else most]})
+
+
+def _draw_allowances(ax: Axes, part: xr.Dataset) -> None:
+    """Shade the frames in which a dye is out, and rule the molecule's own levels."""
+    time = choices.time_unit().per_second * part["time"].values
+    for name, colour in _SHADES.items():
+        if name in part and np.any(part[name].values > 0.5):
+            across = {"transform": ax.get_xaxis_transform(), "step": "mid", "linewidth": 0, "zorder": 0}
+            ax.fill_between(time, 0, _SHADED_HEIGHT * (part[name].values > 0.5), color=colour, label=name, **across)  # type: ignore[arg-type]
+    if "own_levels" in part:
+        levels = part["own_levels"].sel(molecule=part["trace"].values[0]).values.ravel()
+        ax.hlines(levels, time[0], time[-1], colors="0.3", linestyles=":", linewidth=0.8, label="its own levels")
 
 
 def _draw_record(ax: Axes, part: xr.Dataset, in_grey: bool) -> None:
@@ -158,7 +181,9 @@ def _draw_hidden(ax: Axes, parts: Mapping[str, xr.Dataset], names: list[str]) ->
     unit = choices.time_unit()
     are_rates = True
     for i, ((label, part), name) in enumerate(itertools.product(parts.items(), names)):
-        known = [str(key) for key, values in part.items() if values.ndim == 1 and values.dtype.kind in "fi"]
+        known = [
+            str(key) for key, values in part.items() if values.dims == part["time"].dims and values.dtype.kind in "fi"
+        ]
         if name not in known:
             raise ValueError(f"the path has no {name!r}. {checks.choices(name, known)}")
         time = unit.per_second * part["time"]

@@ -13,7 +13,7 @@ from rfssa_core._analysis.fitting.estimate import Estimate
 from rfssa_core._analysis.fitting.fitted import FittedModel
 from rfssa_core._analysis.fitting.problem import Problem
 from rfssa_core._analysis.fitting.requests import problem_for
-from rfssa_core._analysis.request import Data, Request
+from rfssa_core._analysis.request import ALLOWANCES, STARTS, Data, Request
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base import checks
 from rfssa_core._base.saving import destination, replacing
@@ -48,7 +48,10 @@ def read(path: str | os.PathLike[str]) -> FittedModel:
             raise ValueError(f"it has format version {version}, but rfssa {__version__} reads up to {FORMAT_VERSION}")
         data = _decode_data(record["data"])
         estimate = _decode_estimate(record["estimate"])
-        problem = problem_for(data, Request(**record["request"]))
+        request = Request(**record["request"])
+        if request.start not in STARTS or not set(request.allow_for) <= set(ALLOWANCES):
+            raise ValueError(f"it is damaged: no fit has start={request.start!r} and allow_for={request.allow_for!r}")
+        problem = problem_for(data, request)
         _check_estimate(estimate, problem)
         return FittedModel(problem, estimate)
     except (OSError, ValueError) as error:
@@ -84,6 +87,8 @@ def _check_estimate(estimate: Estimate, problem: Problem) -> None:
                 raise ValueError(f"the goodness is {p_value}, which is no probability")
         if not isinstance(estimate.notes, list) or not isinstance(estimate.converged, bool):
             raise ValueError("the notes must be a list, and 'converged' must be true or false")
+        if problem.is_iterated != (estimate.molecules is not None):
+            raise ValueError("the gains and offsets of its molecules do not suit its allowances")
         checks.probability("the confidence", estimate.confidence)
         checks.count("the seed", estimate.seed)
     except ValueError as error:

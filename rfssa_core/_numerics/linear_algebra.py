@@ -28,9 +28,9 @@ class Eigensystem(NamedTuple):
 
 
 def solve(matrix: Operand, right: Operand) -> Any:
-    """Return x such that ``matrix`` · x = ``right``, which is a vector or a matrix."""
+    """Return x such that ``matrix`` · x = ``right``, which is a vector or a matrix. Both may be stacks of matrices."""
     plain = value_of(matrix)
-    if len(plain) == 1:
+    if plain.shape == (1, 1):
         return right / matrix[0]
     x = np.linalg.solve(plain, value_of(right))
     if not is_dual(matrix, right):
@@ -48,12 +48,12 @@ def expm(matrix: Operand) -> Any:
         from scipy import linalg
 
         return linalg.expm(matrix)
-    norm = np.abs(matrix.value).sum(axis=0).max()
+    norm = np.abs(matrix.value).sum(axis=-2).max()
     if not norm < math.inf:
         raise np.linalg.LinAlgError("the matrix is not finite")
     halvings = math.ceil(math.log2(max(norm / _PADE_LIMIT, 1)))
     small = matrix / 2.0**halvings
-    identity = np.eye(len(matrix))
+    identity = np.eye(matrix.shape[-1])
     second = small @ small
     fourth = second @ second
     sixth = fourth @ second

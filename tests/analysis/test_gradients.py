@@ -3,17 +3,20 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import random_schemes
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from recordings import Truth
 
 import rfssa_core as rf
 from rfssa_core._analysis.fitting.objective import Objective
 from rfssa_core._analysis.fitting.requests import ModelChoice, Recording, as_data, pose
 from rfssa_core._analysis.observations import record
+from rfssa_core._analysis.observations.molecules import effects
 
 RNG = np.random.default_rng(1)
 DWELLS = [RNG.exponential(np.repeat(RNG.gamma(4, size=30) / 4, 10)) + 0.1 for _ in range(2)]
@@ -55,7 +58,24 @@ RAW = {
     "a signal with a wandering rate": (SIGNAL, ModelChoice(WANDERING, levels=["A", "B"]), Recording()),
     "two channels": (TWO_CHANNELS, ModelChoice(network(SWITCH, up=1, down=2), levels=["A", "B"]), Recording()),
 }
-seeded = settings(max_examples=4, derandomize=True, deadline=None)
+EVERYTHING = ["bleaching", "gain", "offset", "blur"]
+FLAWED = Truth(traces=3, frames=200, bleaching=1, gain_spread=0.2, offset_spread=0.2, blur=True)
+SWITCHING = network(SWITCH, up=rf.Conformers([0.3, 1], [[0, 0.1], [0.2, 0]]), down=1)
+UNLIKE = network(SWITCH, up=rf.Static(rf.gamma(4, 0.2)), down=1)
+for name, (truth, choice) in {
+    "every allowance": (FLAWED, ModelChoice(SWITCHING, levels=["A", "B"], allow_for=EVERYTHING, start="free")),
+    "two dyes": (replace(FLAWED, channels=2, blinks=0.1), ModelChoice(UNLIKE, levels=["A", "B"], allow_for=EVERYTHING)),
+    "bleaching counts": (replace(FLAWED, photons=6, background=1), ModelChoice(LIT, observe="P", allow_for=EVERYTHING)),
+    "counts in two channels": (
+        Truth(traces=2, frames=100, channels=2, photons=2),
+        ModelChoice(COLOURED, observe=["R", "G"]),
+    ),
+}.items():
+    RAW[name] = rf.Traces(truth.record(1), 0.1), choice, Recording()
+RAW["bursts"] = PHOTONS, ModelChoice(SWITCHING, levels=["A", "B"]), Recording()
+seeded = settings(
+    max_examples=4, derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
+)
 seeds = st.integers(0, 10**6)
 
 
@@ -93,7 +113,8 @@ def test_several_substrate_levels(model, seed, recording, fixed):
 @pytest.mark.parametrize("name", RAW)
 @seeded
 @given(seed=seeds)
-def test_raw_records(name, seed):
+def test_raw_records(name, seed, monkeypatch):
+    monkeypatch.setattr(effects, "_TOLERANCE", 1e-10)  # Differences need more digits than a search does.
     assert_exact_slopes(pose(*RAW[name]), seed, scatter=0.1)
 
 

@@ -49,7 +49,7 @@ class ClickObservation(FrameObservation):
         self.records = {None: Clicks([len(trace) for trace in data.traces], np.concatenate(data.traces))}
 
     @staticmethod
-    def accepts(data, request):
+    def accepts(data, request, scheme):
         return isinstance(data, rf.Traces) and tuple(data.channels) == ("click",)
 
     def chain(self, model, level):

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 import raw_calibration
+from recordings import Truth
 from support import assert_recovers
 
 import rfssa_core as rf
@@ -48,10 +49,26 @@ def test_fit_recognises_a_raw_trace_and_fits_a_model_to_it(tmp_path, monkeypatch
     assert main(["fit", "raw.csv"]) == 2
     assert re.search("raw trace.*--model FILE", capsys.readouterr().err)
     assert main(["fit", "raw.csv", "--model", "m.ant", "-o", "out"]) == 0
-    assert "observing photon: 600 frames" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "observing photon: 600 frames" in printed and printed.splitlines()[1].startswith("INCONCLUSIVE")
     assert_recovers(rf.load_fit("out/your_scheme.json"), up=2, down=3, dark=10, light=60)
     _, text = report_in(tmp_path / "out")
-    assert f"light {rf.load_fit('out/your_scheme.json').params['light']:.4g} " in text and "verdict" not in text
+    assert f"light {rf.load_fit('out/your_scheme.json').params['light']:.4g} " in text and "INCONCLUSIVE" in text
+
+
+@pytest.mark.slow
+def test_fit_takes_a_folder_of_bleaching_traces_through_to_a_verdict(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "traces").mkdir()
+    for i, trace in enumerate(Truth(channels=2, bleaching=0.7, gain_spread=0.2, contrast=10, traces=30).record(1)):
+        np.savetxt(f"traces/molecule{i}.dat", np.column_stack([0.1 * np.arange(len(trace)), trace]))
+    (tmp_path / "m.ant").write_text("A => B; up*A; B => A; down*B; A = 1; B = 0; up = 1; down = 1")
+    assert main(["fit", "traces", "--model", "m.ant", "--levels", "A;B", "-o", "out"]) == 0
+    assert capsys.readouterr().out.splitlines()[1].startswith("MEMORY. The rate 'up' fluctuates")
+    assert_recovers(rf.load_fit("out/best_fit.json"), down=0.8)
+    assert "bleaching.rate" in rf.load_fit("out/your_scheme.json").params
+    _, text = report_in(tmp_path / "out")
+    assert "allowed for bleaching, gain" in text and "The fitted path in evenly chosen traces" in text
 
 
 @pytest.mark.slow

@@ -66,6 +66,14 @@ class Comparison:
     def add_memoryless(self) -> None:
         alternatives.try_memoryless(self.try_alternative, self.level, self.randomness)
 
+    def flaws_of_the_record(self) -> list[str]:
+        """Say what raw traces show that the simplest model leaves out, and that the others can mistake for memory."""
+        simplest = min(self.fits.values(), key=lambda fit: (fit.problem.has_memory, fit.bic))
+        notes = simplest.diagnosis.of_molecules() + simplest.diagnosis.of_correlated_noise()
+        if notes and any(fit.problem.has_memory for fit in self.fits.values()):
+            notes.append("a fluctuating rate can imitate this, so the ranking does not show memory: use rf.verdict")
+        return notes
+
     def best(self, memory: bool) -> FittedModel:
         """Return the best by BIC, among those with or without memory if there are any."""
         suitable = [fit for fit in self.fits.values() if fit.problem.has_memory == memory]

@@ -27,6 +27,7 @@ class Estimate:
     timing: float | None = None  # This is the goodness of a signal's switches alone.
     confidence: float = USUAL_CONFIDENCE  # This is the level of the intervals.
     seed: int = 0  # This is that of the bootstrap, in a fit by moments.
+    molecules: list[list[float]] | None = None  # These are the traces' own gains and offsets, if they have any.
 
 
 def sides_on_bound(problem: Problem, x: Floats) -> dict[str, str]:

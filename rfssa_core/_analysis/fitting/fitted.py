@@ -9,15 +9,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from rfssa_core._analysis.dwell_times import DwellTimes
 from rfssa_core._analysis.progress import announce, one_blas_thread
 from rfssa_core._analysis.request import Data
+from rfssa_core._analysis.traces import Traces
 from rfssa_core._base import checks
 from rfssa_core._base.arrays import TINY, Floats
 from rfssa_core._engine.results import Seed, whole_seed
 from rfssa_core._model.network import Network
 
-from . import goodness, maximum_likelihood, moments, standard_errors
+from . import decoding, goodness, maximum_likelihood, moments, standard_errors
 from .built_in import BuiltIn
+from .diagnosis import Diagnosis
 from .estimate import USUAL_CONFIDENCE, Estimate
 from .own_scheme import OwnScheme
 from .path import hidden_path
@@ -25,7 +28,7 @@ from .problem import Problem
 from .profiles import Profile
 
 MISFIT = 0.001  # A goodness below this is said in words.
-_TIMING_FITS = 0.01
+
 
 # By default a profile has this many points. They reach a little beyond the interval, but only so far along the axis.
 _PROFILE_POINTS = 15
@@ -39,6 +42,8 @@ class FittedModel:
     def __init__(self, problem: Problem, estimate: Estimate) -> None:
         self.problem = problem
         self.estimate = estimate
+        if estimate.molecules is not None:
+            problem.records[None].resume(estimate.molecules)
         self.name = problem.name
         self.model = problem.model(estimate.params)
         self.log_likelihood = math.nan if estimate.log_likelihood is None else estimate.log_likelihood
@@ -77,22 +82,26 @@ class FittedModel:
         others = [*self.problem.notes, *self.estimate.notes]
         is_untested = self.estimate.goodness is None and not self.problem.by_moments
         if quick and is_untested and not goodness.is_suspect(self.problem, self.estimate.params, self.estimate.size):
-            return others
-        return self.misfit_notes() + others
+            # Reading the path of one long trace would take longer than its fit, and the screen has passed it.
+            has_molecules = len(self.problem.data.traces) > 1
+            return self.diagnosis.of_molecules() + others if has_molecules else others
+        return self.diagnosis.of_molecules() + self.misfit_notes() + others
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        with one_blas_thread:
+            return Diagnosis(self.problem, self.estimate)
 
     def misfit_notes(self) -> list[str]:
         """Say in words if the model does not describe the data."""
         if not self.goodness < MISFIT:
             return []
-        evidence = f"goodness p = {max(self.goodness, TINY):.1g}"
-        timing = self.estimate.timing
-        if timing is not None and timing > _TIMING_FITS:
-            return [
-                f"the model does not describe the noise ({evidence}), but fits the switches' timing (p = {timing:.2g})"
-            ]
-        if timing is not None:
-            evidence += f"; for the switches' timing alone, {max(timing, TINY):.1g}"
-        return [f"the model does not describe the data ({evidence}), so do not trust its intervals"]
+        return self.diagnosis.of_misfit(self.goodness, self.estimate.timing)
+
+    def dwell_times(self, level: int) -> DwellTimes:
+        if not isinstance(self.problem, OwnScheme) or not isinstance(self.problem.data, Traces):
+            raise ValueError("dwell_times needs the fit of an rf.Network to raw traces")
+        return decoding.dwell_times(self.problem, self.estimate, checks.count("level", level))
 
     def with_intervals(self, confidence: float) -> FittedModel:
         if self.estimate.intervals and confidence == self.estimate.confidence:
@@ -130,7 +139,7 @@ class FittedModel:
         chains = self.problem.chains(self.estimate.params, self.estimate.size)
         survivals = []
         for level, record in self.problem.records.items():
-            survivals.append(record.survivals(chains[level], record.sample(chains[level], record.count), rng))
+            survivals.append(record.uniforms(chains[level], rng, record.count))
         return -ndtri(np.concatenate(survivals).clip(TINY, 1 - 1e-16))
 
     def path(self, trace: int | None) -> xr.Dataset:

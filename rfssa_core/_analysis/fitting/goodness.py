@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from rfssa_core._analysis.observations.base import Chain
-from rfssa_core._analysis.observations.record import Record
+from rfssa_core._analysis.observations.likelihood import Likelihood
 from rfssa_core._analysis.request import Level, Values
 from rfssa_core._base.arrays import Floats
 
@@ -82,11 +82,13 @@ def is_suspect(problem: Problem, values: Values, size: int) -> bool:
     return not _p_value(terms.mean(axis=0), np.eye(terms.shape[1]), len(terms)) > _SUSPECT
 
 
-def _survivals(records: Mapping[Level, Record[Chain]], chains: dict[Level, Chain], count: int | None = None) -> Floats:
+def _survivals(
+    records: Mapping[Level, Likelihood[Chain]], chains: dict[Level, Chain], count: int | None = None
+) -> Floats:
     rng = np.random.default_rng(0)
     found = []
     for level, record in records.items():
-        found.append(record.survivals(chains[level], record.sample(chains[level], count), rng))
+        found.append(record.uniforms(chains[level], rng, count))
     return np.concatenate(found).clip(0, 1)
 
 
@@ -97,7 +99,7 @@ def _degree(count: int) -> int:
     return 4 if count < 1000 else 6
 
 
-def _imitations(problem: Problem, chains: dict[Level, Chain]) -> dict[Level, Record[Chain]]:
+def _imitations(problem: Problem, chains: dict[Level, Chain]) -> dict[Level, Likelihood[Chain]]:
     rng = np.random.default_rng(0)
     factor = _ENOUGH_FOR_COVARIANCES / problem.count
     records = problem.records.items()
@@ -105,7 +107,10 @@ def _imitations(problem: Problem, chains: dict[Level, Chain]) -> dict[Level, Rec
 
 
 def _sample(
-    records: Mapping[Level, Record[Chain]], fitted: dict[Level, Chain], nudged: list[dict[Level, Chain]], degree: int
+    records: Mapping[Level, Likelihood[Chain]],
+    fitted: dict[Level, Chain],
+    nudged: list[dict[Level, Chain]],
+    degree: int,
 ) -> _Sample:
     """Return the terms and the scores. Each of the ``nudged`` models has one parameter moved."""
 

@@ -55,14 +55,24 @@ _SHORT_CLIMB = 0.05  # Over so short a distance, the error of a basis hardly cha
 
 _MOST_RESTARTS = 3
 
+# If recalibrating an iterated likelihood changes it by more than this, the climb goes on, up to so many times.
+_SETTLED = 0.5
+_MOST_RECALIBRATIONS = 4
 
-class _Maximum(NamedTuple):
+
+class Maximum(NamedTuple):
+    problem: Problem
     estimate: Estimate
     search: Search
 
 
 def estimate(problem: Problem, confidence: float | None, quick: bool = False) -> Estimate:
     """Return the maximum, with intervals if a ``confidence`` is given. ``quick`` tries only the preferred starts."""
+    best = maximum(problem, quick)
+    return best.estimate if confidence is None else _with_profiles(problem, best, confidence)
+
+
+def maximum(problem: Problem, quick: bool = False) -> Maximum:
     announce(f"fitting {problem.name}")
     refined = [_refine(problem, peak) for peak in _rough_maxima(problem, quick)]
     # The preferred start comes first, and wins a tie.
@@ -74,7 +84,37 @@ def estimate(problem: Problem, confidence: float | None, quick: bool = False) ->
             f"the {problem.name} model gives these data no likelihood that can be computed. Check the fixed "
             "values and the unit, and leave out any far outlier with max_time."
         )
-    return best.estimate if confidence is None else _with_profiles(problem, best, confidence)
+    return best
+
+
+def maximum_near(problem: Problem, neighbour: Maximum) -> Maximum:
+    """Climb roughly from the maximum of a model that shares most parameters with this one, and borrow its curvature.
+
+    That takes a small part of a whole search. The result serves to compare models, and ``polished`` completes it.
+    """
+    announce(f"fitting {problem.name}")
+    objective = Objective(problem, problem.free, problem.sizes[0])
+    bounds = problem.bounds(problem.free)
+    molecules = neighbour.estimate.molecules
+    is_alike = (
+        problem.data is neighbour.problem.data and problem.request.allow_for == neighbour.problem.request.allow_for
+    )
+    if molecules is not None and is_alike:
+        problem.records[None].resume(molecules)
+    own = problem.values(problem.free, problem.starts()[0])
+    point = objective.at(problem.point(own | neighbour.estimate.params, problem.free).clip(*bounds))
+
+    curvature = None
+    if is_alike and neighbour.search.curvature is not None:
+        curvature = objective.extended_curvature(point, neighbour.problem.free, neighbour.search.curvature)
+    search = minimise(objective, Search(point, curvature), bounds, _ROUGH_TOLERANCE, verify=False)
+    if problem.is_iterated and not is_alike:
+        search = minimise(objective, _recalibrated(objective, search), bounds, _ROUGH_TOLERANCE, verify=False)
+    return _described(problem, search, objective.size, uncertainty=0.0)
+
+
+def polished(rough: Maximum) -> Maximum:
+    return _refine(rough.problem, rough.search)
 
 
 def with_intervals(problem: Problem, found: Estimate, confidence: float) -> Estimate:
@@ -154,18 +194,26 @@ def _distant_starts(objective: Objective) -> Iterator[Floats]:
             yield start
 
 
-def _refine_from(problem: Problem, values: Values) -> _Maximum:
+def _refine_from(problem: Problem, values: Values) -> Maximum:
     x = problem.point(values, problem.free).clip(*problem.bounds(problem.free))
     return _refine(problem, Search(Objective(problem, problem.free, problem.sizes[0]).at(x)))
 
 
-def _refine(problem: Problem, rough: Search) -> _Maximum:
+def _refine(problem: Problem, rough: Search) -> Maximum:
+    if problem.is_iterated:
+        rough = _recalibrated(Objective(problem, problem.free, problem.sizes[0]), rough)
     search, size, uncertainty = _climb_on_confirmed_basis(problem, rough)
+    if problem.is_iterated:
+        search = _climb_until_settled(Objective(problem, problem.free, size), search)
     values = problem.values(problem.free, search.x)
     standard = problem.standard_form(values)
     if standard != values:
         return _refine_from(problem, standard)
+    return _described(problem, search, size, uncertainty)
 
+
+def _described(problem: Problem, search: Search, size: int, uncertainty: float) -> Maximum:
+    values = problem.values(problem.free, search.x)
     is_resolved = uncertainty < _BASIS_LIMIT
     notes = []
     if not search.converged:
@@ -176,7 +224,28 @@ def _refine(problem: Problem, rough: Search) -> _Maximum:
     if search.value < math.inf:
         notes += problem.doubts(values, size)
     found = Estimate(values, -search.value, size, converged=search.converged and is_resolved, notes=notes)
-    return _Maximum(found, search)
+    if problem.is_iterated:
+        found.molecules = problem.records[None].own_parameters()
+    return Maximum(problem, found, search)
+
+
+def _recalibrated(objective: Objective, search: Search) -> Search:
+    if search.value == math.inf:
+        return search
+    problem = objective.problem
+    chains = problem.chains(problem.values(objective.names, search.x), objective.size)
+    for level, record in problem.records.items():
+        record.recalibrate(chains[level])
+    return search._replace(point=objective.at(search.x))
+
+
+def _climb_until_settled(objective: Objective, search: Search) -> Search:
+    for _ in range(_MOST_RECALIBRATIONS):
+        recalibrated = _recalibrated(objective, search)
+        if not abs(recalibrated.value - search.value) > _SETTLED:
+            return recalibrated
+        search = _climb_precisely(objective, recalibrated)
+    return _recalibrated(objective, search)
 
 
 def _climb_on_confirmed_basis(problem: Problem, search: Search) -> tuple[Search, int, float]:
@@ -233,7 +302,7 @@ def _climb_precisely(objective: Objective, start: Search) -> Search:
     return search._replace(point=Point(x, value, search.point.gradient + search.curvature @ step))
 
 
-def _with_profiles(problem: Problem, best: _Maximum, confidence: float) -> Estimate:
+def _with_profiles(problem: Problem, best: Maximum, confidence: float) -> Estimate:
     for restarts in range(_MOST_RESTARTS + 1):
         found = best.estimate
         found.confidence = confidence

@@ -13,11 +13,17 @@ from rfssa_core._numerics import dual
 
 from .problem import Problem
 
-# The curvature comes from differences of the gradient, over this many standard errors but no further than a limit.
-# Where the errors are not yet known, the differences are short.
-_DIFFERENCE_IN_ERRORS = 0.01
-_LONGEST_DIFFERENCE = 1e-3
-_SHORT_DIFFERENCE = 1e-5
+
+class _Differences(NamedTuple):
+    """The curvature comes from differences of the gradient, over these distances."""
+
+    in_errors: float  # This is in standard errors.
+    longest: float
+    unguided: float  # This serves while the errors are not yet known.
+
+
+_FOR_EXACT_GRADIENTS = _Differences(in_errors=0.01, longest=1e-3, unguided=1e-5)
+_FOR_ITERATED_GRADIENTS = _Differences(in_errors=0.2, longest=0.02, unguided=1e-3)  # These have fewer digits.
 
 
 class Point(NamedTuple):
@@ -101,10 +107,11 @@ class Objective:
         guess, each over a length that suits it.
         """
         directions = np.eye(point.x.size)
-        lengths = np.full(point.x.size, _SHORT_DIFFERENCE)
+        differences = _FOR_ITERATED_GRADIENTS if self.problem.is_iterated else _FOR_EXACT_GRADIENTS
+        lengths = np.full(point.x.size, differences.unguided)
         if guess is not None:
             eigenvalues, directions = np.linalg.eigh(guess)
-            lengths = np.minimum(_DIFFERENCE_IN_ERRORS / np.sqrt(np.abs(eigenvalues) + 1e-9), _LONGEST_DIFFERENCE)
+            lengths = np.minimum(differences.in_errors / np.sqrt(np.abs(eigenvalues) + 1e-9), differences.longest)
         changes = np.empty_like(directions)
         for i, axis in enumerate((directions * lengths).T):
             sides = {1: self.at(point.x + axis)}
@@ -118,6 +125,20 @@ class Objective:
         along_axes = changes @ directions * lengths**2
         along_axes = (along_axes + along_axes.T) / np.add.outer(lengths**2, lengths**2)
         return directions @ along_axes @ directions.T
+
+    def extended_curvature(self, point: Point, known_names: list[str], known: Floats) -> Floats | None:
+        """Return a curvature that is ``known`` among those parameters, and measured only along the others."""
+        curvature = np.zeros((point.x.size, point.x.size))
+        shared = [i for i, name in enumerate(self.names) if name in known_names]
+        in_known = [known_names.index(self.names[i]) for i in shared]
+        curvature[np.ix_(shared, shared)] = known[np.ix_(in_known, in_known)]
+        length = _FOR_ITERATED_GRADIENTS.longest
+        for i in np.setdiff1d(np.arange(point.x.size), shared):
+            beside = self.at(point.x + length * np.eye(point.x.size)[i])
+            if beside.value == math.inf:
+                return None
+            curvature[i] = curvature[:, i] = (beside.gradient - point.gradient) / length
+        return curvature
 
     def curvature_afresh(self, x: Floats, central: bool = False) -> Floats | None:
         """Measure it with no guess. That takes two rounds, since the first only shows which differences suit."""

@@ -31,7 +31,7 @@ _FINEST_BASIS = 128
 
 # These numbers of a rate have no unit, and bounds of their own. Any other may move this far in its logarithm, which is
 # a factor of about a million.
-_UNITLESS_BOUNDS = {"a": SHAPE_BOUNDS, "cv": (1e-3, 10)}
+_UNITLESS_BOUNDS = {"a": SHAPE_BOUNDS, "cv": (1e-3, 10), "s": (1e-2, 3)}
 _SEARCH_RANGE = 14
 
 # Equal values are a saddle of the likelihood, so even the first start is moved a little, in its logarithms. There are
@@ -52,7 +52,7 @@ class OwnScheme(Problem):
         self._levels = data.levels if isinstance(data, DwellTimes) else []
         self.substrate = self._find_substrate()
         self.scheme = self._make_scheme()
-        self.observation = kind_for(data, request)(data, request, self.scheme, self.substrate)
+        self.observation = kind_for(data, request, self.scheme)(data, request, self.scheme, self.substrate)
         self.instrument = self.observation.instrument
         self.records = self.observation.records
         self.notes = list(self.observation.notes)
@@ -173,7 +173,8 @@ class OwnScheme(Problem):
         if self.substrate:
             network = network.with_initial(**{self.substrate: math.ceil(self._levels[-1])})
         watched = [name for level in self.request.levels or () for name in level]
-        return Scheme(network, self.request.observe or (), watched)
+        is_stationary = self.request.start == "stationary"
+        return Scheme(network, self.request.observe or (), watched, in_traces=True, is_stationary=is_stationary)
 
     def _choose_parameters(self) -> None:
         """Set the names and the starting values. ``_kinetic`` names the network's parameters that are free."""
@@ -181,6 +182,11 @@ class OwnScheme(Problem):
         asked = self.request.free
         of_network = self._network_numbers()
         of_observation = {name: parameter.start for name, parameter in self.observation.parameters.items()}
+        clashes = of_network.keys() & of_observation.keys()
+        if clashes:
+            raise ValueError(
+                f"the fit has a parameter {min(clashes)!r} of its own, so give the network's rate another name"
+            )
         known = of_network | of_observation
         for name in (*fixed, *(asked or ())):
             if name not in known:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rfssa_core._analysis.observations.base import LOG_AXIS, Axis, Chain
 from rfssa_core._analysis.observations.instrument import Instrument
-from rfssa_core._analysis.observations.record import Record
+from rfssa_core._analysis.observations.likelihood import Likelihood
 from rfssa_core._analysis.observations.series import Series
 from rfssa_core._analysis.request import Data, Level, Request, Values
 from rfssa_core._base.arrays import Floats
@@ -26,7 +26,7 @@ class Problem(abc.ABC):
     data: Data
     request: Request
     instrument: Instrument
-    records: Mapping[Level, Record[Chain]]
+    records: Mapping[Level, Likelihood[Chain]]
     notes: list[str]  # These concern the data, whatever the fit turns out to be.
 
     name: str
@@ -43,6 +43,11 @@ class Problem(abc.ABC):
     def count(self) -> int:
         """The number of observations."""
         return sum(record.count for record in self.records.values())
+
+    @property
+    def is_iterated(self) -> bool:
+        """Whether each evaluation fits the traces' own parameters, as ``Likelihood`` explains."""
+        return any(record.is_iterated for record in self.records.values())
 
     @property
     def series(self) -> dict[Level, Series]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rfssa_core._analysis.dwell_times import DwellData, DwellTimes, as_dwell_times
 from rfssa_core._analysis.observations import kinds
-from rfssa_core._analysis.request import Data, Request, Values
+from rfssa_core._analysis.request import ALLOWANCES, STARTS, Data, Request, Values
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base import checks
 from rfssa_core._model.network import Network
@@ -53,6 +53,8 @@ class ModelChoice:
     free: Iterable[str] | None = None
     substrate: str | None = None
     levels: LevelSpecies | None = None
+    allow_for: str | Iterable[str] | None = None
+    start: str = "stationary"
 
 
 def as_data(data: DwellData | Traces, frame: float | None, levels: object) -> Data:
@@ -70,6 +72,10 @@ def pose(data: Data, choice: ModelChoice, recording: Recording) -> Problem:
     """Check the user's arguments, and return their problem."""
     instrument = recording.instrument()
     censored = np.asarray(recording.censored).tolist()
+    if not isinstance(choice.start, str) or choice.start not in STARTS:
+        raise ValueError(f"start must be 'stationary', 'initial' or 'free', got {choice.start!r}")
+    if not isinstance(data, Traces) and (allowances(choice.allow_for) or choice.start != "stationary"):
+        raise ValueError("allow_for= and start= are for raw traces, and these are dwell times")
     if isinstance(choice.model, Network):
         return problem_for(data, _request_for_network(data, choice, instrument, censored))
     return problem_for(data, _request_for_class(data, choice, instrument, censored))
@@ -79,6 +85,17 @@ def problem_for(data: Data, request: Request) -> Problem:
     if request.network is None and isinstance(data, DwellTimes):
         return BuiltIn(data, request)
     return OwnScheme(data, request)
+
+
+def allowances(given: str | Iterable[str] | None) -> list[str]:
+    """Check the argument ``allow_for``, and return its words in their standard order."""
+    if given is not None and not isinstance(given, Iterable):
+        raise ValueError(f"allow_for must be a list of some of {', '.join(ALLOWANCES)}; got {given!r}")
+    names = [] if given is None else _names(given)
+    for name in names:
+        if name not in ALLOWANCES:
+            raise ValueError(f"allow_for names an unknown flaw, {name!r}. {checks.choices(str(name), ALLOWANCES)}")
+    return [name for name in ALLOWANCES if name in names]
 
 
 def level_lists(levels: object) -> list[list[str]]:
@@ -114,6 +131,8 @@ def _request_for_network(data: Data, choice: ModelChoice, instrument: Values, ce
         free=None if choice.free is None else _names(choice.free),
         substrate=choice.substrate,
         levels=None if choice.levels is None else level_lists(choice.levels),
+        allow_for=allowances(choice.allow_for),
+        start=choice.start,
     )
 
 

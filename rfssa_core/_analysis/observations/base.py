@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rfssa_core._analysis.request import Data, Level, Request, Values
 from rfssa_core._analysis.solver.matrices import Matrices
@@ -20,12 +19,13 @@ from rfssa_core._analysis.solver.scheme import Scheme
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base.arrays import Floats, Integers
 from rfssa_core._model.network import Network
+from rfssa_core._numerics import dual
 
 from .instrument import Instrument
-from .record import Record
+from .likelihood import Likelihood
 
 Chain = Any  # Each kind has its own form of the model, which only its own Record reads.
-Variables = dict[str, NDArray[Any]]
+Variables = dict[str, Any]  # Each is an array with a row per observation, or else an ``xarray.Variable``.
 
 _FEWEST_OBSERVATIONS = 10
 
@@ -39,6 +39,8 @@ class Axis(NamedTuple):
 
 
 LOG_AXIS = Axis(np.log, np.exp, "positive")
+SHARE_AXIS = Axis(lambda share: np.log(share / (1 - share)), lambda x: 1 / (1 + np.exp(-x)), "between 0 and 1")
+SHARE_LIMITS = (-12.0, 12.0)
 
 
 class Parameter(NamedTuple):
@@ -66,7 +68,7 @@ class Observation(abc.ABC):
     """
 
     path_dimension: ClassVar[str]
-    records: dict[Level, Record[Chain]]
+    records: dict[Level, Likelihood[Chain]]
 
     def __init__(self, data: Data, request: Request, scheme: Scheme, substrate: str | None) -> None:
         self.request = request
@@ -75,10 +77,14 @@ class Observation(abc.ABC):
         self.instrument = Instrument.of(request.instrument)
         self.notes: list[str] = []
         self.parameters: dict[str, Parameter] = {}
+        self._share_names = [f"start.{scheme.label(state)}" for state in range(1, scheme.size)]
+        if request.start == "free":
+            for name in self._share_names:
+                self.parameters[name] = Parameter(1 / scheme.size, SHARE_LIMITS, SHARE_AXIS, may_vanish=True)
 
     @staticmethod
     @abc.abstractmethod
-    def accepts(data: Data, request: Request) -> bool:
+    def accepts(data: Data, request: Request, scheme: Scheme) -> bool:
         """Return whether this is the kind that the user means."""
 
     @staticmethod
@@ -93,12 +99,27 @@ class Observation(abc.ABC):
         It must take dual numbers too, by way of ``_numerics.dual`` and ``_numerics.linear_algebra``.
         """
 
+    def matrices(self, model: Candidate) -> Matrices:
+        """Return the scheme's chain, with the start that the user chose."""
+        if self.request.start == "stationary":
+            return self.scheme.matrices(model.values, model.size)
+        shares = with_remainder([model.values.get(name, 0.0) for name in self._share_names], "starting shares")
+        return self.scheme.matrices(model.values, model.size, shares)
+
+    def level_of_each_state(self, model: Candidate) -> Integers:
+        """Return the level in which each state lies. States that shine alike share one, from the dimmest up."""
+        matrices = self.matrices(model)
+        events = matrices.seen @ matrices.one * matrices.one
+        brightness = np.transpose([np.bincount(matrices.state, each, self.scheme.size) for each in events])
+        rounded = np.round(brightness / brightness.max(), 9)
+        return np.unique(rounded, axis=0, return_inverse=True)[1].ravel()
+
     def slowness(self, model: Candidate) -> float:
         """Return roughly how many times slower the model is than the data. The search rescales its start by this."""
         return 1.0
 
     def has_memory(self) -> bool:
-        return bool(self.scheme.rates)
+        return len(self.scheme.rates) > len(self.scheme.static)
 
     def doubts(self, model: Candidate) -> list[str]:
         """Return notes on a finished fit."""
@@ -127,7 +148,7 @@ class Observation(abc.ABC):
 
     def expected_rate(self, model: Candidate, smoothed: Floats) -> Floats:
         """Return the observed events per second, in one column."""
-        matrices = self.scheme.matrices(model.values, model.size)
+        matrices = self.matrices(model)
         return smoothed @ matrices.seen.sum(axis=(0, 2))[self.phases(matrices), None]
 
 
@@ -142,13 +163,14 @@ class FrameObservation(Observation):
         require_enough(data)
         self.data = data
         self.frame = data.frame
+        self.duration = data.frame * len(data) / len(data.traces)  # This is that of a typical trace.
 
     @abc.abstractmethod
     def simulate_trace(self, model: Candidate, start: TraceStart, rng: np.random.Generator) -> Floats:
         """Return the frames of one trace like ``start.measured``."""
 
     def simulate(self, model: Candidate, network_at: Callable[[Level], Network], rng: np.random.Generator) -> Traces:
-        starts = trace_starts(self.data, self.scheme, model, network_at(None), rng)
+        starts = trace_starts(self.data, self, model, network_at(None), rng)
         traces = [self.simulate_trace(model, start, rng) for start in starts]
         return Traces(traces, self.frame, channels=self.data.channels)
 
@@ -162,6 +184,14 @@ class FrameObservation(Observation):
         """Return the frames of these traces, [frame, channel]. A path holds them as "signal"."""
         frames = np.concatenate([self.data.traces[i] for i in traces])
         return frames.reshape(len(frames), -1)
+
+
+def with_remainder(shares: list[float], what: str) -> Floats:
+    """Return these shares, after a first one that brings their sum to 1."""
+    remainder = 1 - sum(shares)
+    if remainder < 0:
+        raise ValueError(f"the {what} add up to more than 1")
+    return dual.stack([remainder, *shares])
 
 
 def require_enough(data: Traces) -> None:
@@ -181,17 +211,19 @@ class TraceStart(NamedTuple):
 
 
 def trace_starts(
-    data: Traces, scheme: Scheme, model: Candidate, network: Network, rng: np.random.Generator
+    data: Traces, observation: Observation, model: Candidate, network: Network, rng: np.random.Generator
 ) -> Iterator[TraceStart]:
-    """Start each trace in a state that is drawn from the stationary distribution.
+    """Start each trace in a state that is drawn as the fit assumes.
 
-    Fluctuating rates are drawn independently of that state, so they get half a trace's time to adjust to it.
+    Fluctuating rates are drawn independently of that state. In a stationary record, they get half a trace's time to
+    adjust to it.
     """
-    matrices = scheme.matrices(model.values, model.size)
-    weights = np.bincount(matrices.state, matrices.stationary() * matrices.one).clip(0)
+    scheme = observation.scheme
+    matrices = observation.matrices(model)
+    weights = np.bincount(matrices.state, matrices.start() * matrices.one).clip(0)
     for trace in data.traces:
         state = rng.choice(weights.size, p=weights / weights.sum())
         counts = {name: int(column[state, 0]) for name, column in scheme.counts.items()}
         duration = len(trace) * data.frame if data.frame else np.ptp(trace)
-        lead = 0.5 * duration if scheme.rates else 0.0
+        lead = 0.5 * duration if scheme.rates and matrices.initial is None else 0.0
         yield TraceStart(trace, network.with_initial(**counts), lead, duration)

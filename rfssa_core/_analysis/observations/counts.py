@@ -10,7 +10,7 @@ from rfssa_core._analysis.compiled import padded
 from rfssa_core._analysis.request import Data, Level, Request
 from rfssa_core._analysis.solver.scheme import Scheme
 from rfssa_core._analysis.traces import Traces
-from rfssa_core._base.arrays import TINY, Floats, Numbers
+from rfssa_core._base.arrays import TINY, Floats, Integers, Numbers
 from rfssa_core._numerics import dual
 
 from .base import Candidate, FrameObservation, TraceStart, Variables
@@ -37,29 +37,31 @@ class CountChain(NamedTuple):
     shapes: Floats
     logs: Floats
     one: Floats
+    hidden: Floats  # This is D₀Δ.
+    seen: Floats  # This is D₁Δ, in a part for each channel.
 
 
 class CountObservation(FrameObservation):
     def __init__(self, data: Data, request: Request, scheme: Scheme, substrate: str | None) -> None:
         super().__init__(data, request, scheme, substrate)
-        if len(self.data.channels) > 1 or len(scheme.observe) > 1:
-            raise ValueError("counts per frame are fitted in one channel: choose one or add them up, or use levels=")
         self._counts = Counts(self.data.traces)
         self.records = {None: self._counts}
 
     @staticmethod
-    def accepts(data: Data, request: Request) -> bool:
-        return isinstance(data, Traces) and bool(data.frame) and not request.levels
+    def accepts(data: Data, request: Request, scheme: Scheme) -> bool:
+        return isinstance(data, Traces) and bool(data.frame) and len(data.channels) == len(scheme.observe) == 1
 
     def chain(self, model: Candidate, level: Level) -> CountChain:
-        matrices = self.scheme.matrices(model.values, model.size)
-        shapes, logs = coefficients(matrices.hidden * self.frame, matrices.seen[0] * self.frame, self._counts.highest)
+        matrices = self.matrices(model)
+        hidden = matrices.hidden * self.frame
+        seen = matrices.seen * self.frame
+        shapes, logs = coefficients(hidden, seen[0], self._counts.highest)
         shapes = dual.concatenate([shapes, matrices.after(self.frame)[None]])
-        return CountChain(matrices.stationary(), shapes, np.append(logs, 0), matrices.one)
+        return CountChain(matrices.start(), shapes, np.append(logs, 0), matrices.one, hidden, seen)
 
     def slowness(self, model: Candidate) -> float:
-        matrices = self.scheme.matrices(model.values, model.size)
-        return self._counts.mean / (self.frame * matrices.stationary() @ matrices.seen[0] @ matrices.one)
+        matrices = self.matrices(model)
+        return self._counts.mean / (self.frame * matrices.typical(self.duration) @ matrices.seen[0] @ matrices.one)
 
     def simulate_trace(self, model: Candidate, start: TraceStart, rng: np.random.Generator) -> Floats:
         times, _ = self.instrument.detect(start.network, self.scheme.observe, start.lead + start.duration, rng)
@@ -70,23 +72,28 @@ class CountObservation(FrameObservation):
         return {"expected": self.expected_rate(model, smoothed) * self.frame, "signal": self.measured(traces)}
 
 
-class Counts(Record[CountChain]):
-    """A frame's kind is its count, or one past the highest if it is missing."""
+def require_counts(values: Floats) -> None:
+    invalid = values[(values < 0) | (values % 1 > 0) | (values > _MOST_COUNTS)]
+    if invalid.size:
+        raise ValueError(
+            f"observe= takes whole counts per frame, from 0 to {_MOST_COUNTS:,}, and the traces hold "
+            f"{invalid[0]:g}. For an analogue signal, such as a camera's or one with its background taken off, "
+            "use levels="
+        )
+
+
+def require_a_species_per_channel(data: Traces, scheme: Scheme) -> None:
+    if len(scheme.observe) != len(data.channels):
+        raise ValueError(
+            f"observe names {len(scheme.observe)} species, and the counts need one for each channel: "
+            f"{', '.join(data.channels)}. To fit one channel, choose it or add them up."
+        )
+
+
+class CountRecord(Record[CountChain]):
+    """Frames whose kind picks one of the chain's matrices."""
 
     noun = "frames"
-
-    def __init__(self, traces: Sequence[Floats]) -> None:
-        values = np.concatenate(traces)
-        invalid = values[(values < 0) | (values % 1 > 0) | (values > _MOST_COUNTS)]
-        if invalid.size:
-            raise ValueError(
-                f"observe= takes whole counts per frame, from 0 to {_MOST_COUNTS:,}, and the traces hold "
-                f"{invalid[0]:g}. For an analogue signal, such as a camera's or one with its background taken off, "
-                "use levels="
-            )
-        self.highest = int(np.nanmax(values))
-        self.mean = float(np.nanmean(values))
-        super().__init__([len(trace) for trace in traces], kinds=np.nan_to_num(values, nan=self.highest + 1))
 
     def steps(self, chain: CountChain) -> Steps:
         return Steps(chain.start, np.eye(chain.one.size), chain.shapes, chain.one)
@@ -100,23 +107,41 @@ class Counts(Record[CountChain]):
 
         return weigh
 
-    def survivals(self, chain: CountChain, chunks: Iterable[Filtered], rng: np.random.Generator) -> Floats:
-        exactly = chain.shapes @ chain.one * np.exp(chain.logs)[:, None]
-        more = chain.one - np.cumsum(exactly, axis=0)
-        more[-1] = 0  # A missing frame then gets a uniform number.
-        found = []
-        for each in chunks:
-            kinds = self.kinds[each.part]
-            beyond = more[kinds] + rng.random((kinds.size, 1)) * exactly[kinds]
-            found.append(np.sum(each.predicted * beyond, axis=1))
-        return np.concatenate(found)
-
     def smoothed(self, chain: CountChain, traces: range) -> Floats:
         """Return the mean of each frame's two ends, since its counts come from all of it."""
         at_ends = super().smoothed(chain, traces)
         later = np.flatnonzero(~self.first[self.ends[traces.start] : self.ends[traces.stop]])
         at_ends[later] = (at_ends[later] + at_ends[later - 1]) / 2
         return at_ends
+
+    @staticmethod
+    def _survivals(
+        exactly: Floats, counts: Integers, one: Floats, chunks: Iterable[Filtered], rng: np.random.Generator
+    ) -> Floats:
+        """``exactly`` is the probability of each count from each phase. Its last row is for a missing frame."""
+        more = one - np.cumsum(exactly, axis=0)
+        more[-1] = 0  # A missing frame then gets a uniform number.
+        found = []
+        for each in chunks:
+            own = counts[each.part]
+            beyond = more[own] + rng.random((own.size, 1)) * exactly[own]
+            found.append(np.sum(each.predicted * beyond, axis=1))
+        return np.concatenate(found)
+
+
+class Counts(CountRecord):
+    """A frame's kind is its count, or one past the highest if it is missing."""
+
+    def __init__(self, traces: Sequence[Floats]) -> None:
+        values = np.concatenate(traces)
+        require_counts(values)
+        self.highest = int(np.nanmax(values))
+        self.mean = float(np.nanmean(values))
+        super().__init__([len(trace) for trace in traces], kinds=np.nan_to_num(values, nan=self.highest + 1))
+
+    def survivals(self, chain: CountChain, chunks: Iterable[Filtered], rng: np.random.Generator) -> Floats:
+        exactly = chain.shapes @ chain.one * np.exp(chain.logs)[:, None]
+        return self._survivals(exactly, self.kinds, chain.one, chunks, rng)
 
 
 def coefficients(hidden: Floats, seen: Floats, highest: int) -> tuple[Floats, Floats]:

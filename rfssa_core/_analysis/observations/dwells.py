@@ -42,12 +42,12 @@ class DwellObservation(EventObservation):
         self.records = dict(self.series)
 
     @staticmethod
-    def accepts(data: Data, request: Request) -> bool:
+    def accepts(data: Data, request: Request, scheme: Scheme) -> bool:
         return isinstance(data, DwellTimes)
 
     def has_memory(self) -> bool:
         """Return whether the dwells depend on each other, as they can with constant rates too."""
-        return bool(self.scheme.rates) or not self.scheme.matrices({}, 1).spectrum().renews()
+        return super().has_memory() or not self.scheme.matrices({}, 1).spectrum().renews()
 
     def simulate(self, model: Candidate, network_at: Callable[[Level], Network], rng: np.random.Generator) -> Data:
         return simulate_dwells(self.series, network_at, self.scheme.observe[0], rng)

@@ -10,7 +10,7 @@ from rfssa_core._base.arrays import Floats, Integers
 _MOST_CLUSTERED = 10_000
 _MOST_ROUNDS = 30
 _CLIPPED = 0.002  # This share of the sample at each end is drawn in, so that it cannot claim a level of its own.
-_SD_PER_MAD = 1.48  # This is the ratio of a Gaussian's standard deviation to its median absolute deviation.
+SD_PER_MAD = 1.48  # This is the ratio of a Gaussian's standard deviation to its median absolute deviation.
 _LEAST_DEVIATION = 0.01
 
 # An outlier lies this many deviations from every level. Where there is none, the search starts from a fraction of one.
@@ -36,12 +36,12 @@ def quantiles(in_order: Floats, shares: Sequence[float] | Floats) -> Floats:
 def guess_levels(x: Floats, n_levels: int) -> Guess:
     """Guess at the levels of frames, [frame, channel], whose spread is about 1. They come in the first one's order."""
     frames = np.arange(0, len(x), len(x) // _MOST_CLUSTERED + 1)
-    smooth = _running_median(x, frames)
+    smooth = running_median(x, frames)
     low, high = quantiles(np.sort(smooth), [_CLIPPED, 1 - _CLIPPED])[:, :, None]
     smooth = smooth.clip(low, high)
     centres = _k_means(smooth, n_levels)
     labels = _nearest(smooth, centres)
-    next_labels = _nearest(_running_median(x, frames + 1).clip(low, high), centres)
+    next_labels = _nearest(running_median(x, frames + 1).clip(low, high), centres)
 
     means = np.empty_like(centres)
     deviations = np.empty_like(centres)
@@ -49,7 +49,7 @@ def guess_levels(x: Floats, n_levels: int) -> Guess:
     for k in range(n_levels):
         members = x[frames[labels == k] if np.any(labels == k) else frames].T
         means[k] = _median(members)
-        deviations[k] = np.maximum(_SD_PER_MAD * _median(np.abs(members - means[k, :, None])), _LEAST_DEVIATION)
+        deviations[k] = np.maximum(SD_PER_MAD * _median(np.abs(members - means[k, :, None])), _LEAST_DEVIATION)
         reach = _OUTLIER_DISTANCE * deviations[k]
         is_outlier &= ((x < means[k] - reach) | (x > means[k] + reach)).any(axis=1)
     outlier_share = (np.count_nonzero(is_outlier) + _FEWEST_OUTLIERS) / len(x)
@@ -60,7 +60,7 @@ def _median(rows: Floats) -> Floats:
     return quantiles(np.sort(rows), [0.5])[0]
 
 
-def _running_median(x: Floats, frames: Integers) -> Floats:
+def running_median(x: Floats, frames: Integers) -> Floats:
     """Return the median of the five frames around each of these, [channel, frame]. It hides the outliers."""
     a, b, c, d, e = (x.take(frames + offset, axis=0, mode="clip").T for offset in range(-2, 3))
     # Of four values, neither the least nor the greatest can be the median of the five.

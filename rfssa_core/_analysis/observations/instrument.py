@@ -97,7 +97,7 @@ class Instrument:
         inside = integral_between(rates, low, high)
         unrecorded = spectrum.kernel(1 / rates - inside)
         spectrum = replace(spectrum, enter=linear_algebra.solve(identity - unrecorded, spectrum.enter))
-        return replace(spectrum, start=stationary(spectrum.kernel(inside) - identity, spectrum.one))
+        return replace(spectrum, start=stationary(spectrum.kernel(inside) - identity, spectrum.one, spectrum.group))
 
     def detect(self, network: Network, observe: list[str], t_end: float, seed: Seed) -> tuple[Floats, Integers]:
         """Simulate a network. Return the times of the events that are detected, and which species each made."""

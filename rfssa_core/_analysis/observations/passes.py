@@ -23,6 +23,7 @@ class Steps(NamedTuple):
     enter: Numbers
     leaves: Numbers
     one: Floats
+    fresh: Numbers | None = None  # If it is given, a trace's first observation has this in place of start · enter.
 
 
 class Weights(NamedTuple):
@@ -45,11 +46,11 @@ class ForwardPass:
     """``current`` is the distribution over the modes, which is carried from one chunk to the next."""
 
     def __init__(self, steps: Steps) -> None:
-        start, enter, leaves, one = steps
+        start, enter, leaves, one, fresh = steps
         self.n_modes = enter.shape[1]
         # These three may be dual numbers. Complex modes may be far more than the phases, so there the two factors of a
         # step stay apart.
-        self.fresh = start @ enter
+        self.fresh = start @ enter if fresh is None else fresh
         self.exits = leaves @ one
         self.is_real = dual.value_of(self.fresh).dtype == float
         self.step = leaves @ enter if self.is_real else dual.concatenate([leaves.mT, enter[None]])

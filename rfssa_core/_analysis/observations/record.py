@@ -1,11 +1,11 @@
-"""What all kinds of observation share: their likelihood and its slopes, from passes over a chunk at a time."""
+"""The likelihood of traces that all follow one chain, and its slopes, from passes over a chunk at a time."""
 
 from __future__ import annotations
 
 import abc
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,8 @@ from rfssa_core._analysis.compiled import call_compiled
 from rfssa_core._base.arrays import Floats, Integers, Numbers
 from rfssa_core._numerics import forward
 
+from .likelihood import Likelihood, Model
 from .passes import BackwardPass, ForwardPass, Kept, Steps, Weights
-
-Model = TypeVar("Model")
 
 # This is given a chunk's number, and an empty array in which it may put the table of the weights that it returns.
 Weigher = Callable[[int, Numbers], Weights]
@@ -41,19 +40,11 @@ class Filtered(NamedTuple):
         return self.predicted * self.weights.table[self.weights.row, : self.predicted.shape[1]]
 
 
-class Record(abc.ABC, Generic[Model]):
-    """Observations in traces. Each subclass has its own form of ``chain``, which stands for the model.
-
-    ``ends`` holds where each trace starts, and where the last ends. ``first`` says which observations start a trace.
-    ``kinds`` gives each observation a number, which picks its ``Steps.leaves``.
-    """
-
-    noun: str  # This is what its observations are called, in the plural.
-    most_tested = 20_000  # Testing the goodness of more would only find faults too small to matter.
+class Record(Likelihood[Model]):
+    """``first`` says which observations start a trace. ``kinds`` picks each one's ``Steps.leaves``."""
 
     def __init__(self, lengths: Sequence[int], kinds: Floats | Integers | None = None, chunk: int = CHUNK) -> None:
-        self.ends = np.cumsum([0, *lengths])
-        self.count = sum(lengths)
+        super().__init__(lengths)
         self.first = np.zeros(self.count, dtype=bool)
         self.first[self.ends[:-1]] = True
         self.kinds = np.zeros(self.count, np.int16) if kinds is None else kinds.astype(np.int16)
@@ -69,19 +60,10 @@ class Record(abc.ABC, Generic[Model]):
 
     @abc.abstractmethod
     def survivals(self, chain: Model, chunks: Iterable[Filtered], rng: np.random.Generator) -> Floats:
-        """Return the probability of a greater value than each, given those before it.
+        """Return the ``uniforms`` of these chunks, which come from ``sample``."""
 
-        They are independent and uniform if the model holds. A value that is known only to an interval is placed in it
-        at random. The chunks come from ``sample``.
-        """
-
-    def timing_terms(self, chain: Model) -> list[Floats]:
-        """Return further terms for the test of goodness, of mean zero and unit variance if the model holds."""
-        return []
-
-    def imitation(self, chain: Model, rng: np.random.Generator, count: int) -> Record[Model]:
-        """Return some ``count`` observations that are typical of the chain, or else these themselves."""
-        return self
+    def uniforms(self, chain: Model, rng: np.random.Generator, count: int | None = None) -> Floats:
+        return self.survivals(chain, self.sample(chain, count), rng)
 
     def weight_sums(self, chain: Model, chunk: int, weights: Weights, occupancy: Numbers) -> Numbers | float:
         """Return the sums over a chunk that ``weight_slopes`` needs. Both serve weights that depend on parameters."""
@@ -91,28 +73,11 @@ class Record(abc.ABC, Generic[Model]):
         """Return the slopes of the sum of occupancy × log(weight), over all the observations and modes."""
         return 0.0
 
-    def information(self, chain: Model) -> Floats | None:
-        """Return Fisher's information as it would be if the states were seen, where that is known without a pass.
-
-        It bounds the curvature from above, so a step with it is much like one of EM. The chain holds dual numbers.
-        """
-        return None
-
-    def shows_states(self, chain: Model) -> bool:
-        """Return whether the states are as good as seen, so that this information is the curvature itself."""
-        return False
-
-    def share(self, stride: int) -> float:
-        """Return the share of the observations that lie in every so many chunks."""
-        return sum(part.stop - part.start for part in self.parts[::stride]) / self.count
-
     def log_likelihood(self, chain: Model, stride: int = 1) -> float:
-        """Return it. With a ``stride``, only every so many chunks count."""
         ahead = ForwardPass(self.steps(chain))
         return self._pass_over(ahead, self.weigher(chain), range(0, len(self.parts), stride))
 
     def log_likelihood_and_slopes(self, chain: Model, stride: int = 1) -> tuple[float, Floats | float]:
-        """Return it with its slopes, for a chain of dual numbers."""
         ahead = ForwardPass(self.steps(chain))
         weigh = self.weigher(chain)
         chunks = range(0, len(self.parts), stride)
@@ -151,18 +116,16 @@ class Record(abc.ABC, Generic[Model]):
         return (each for each in self._filter(chain, sorted({*wanted, *leading_up})) if each.number in wanted)
 
     def log_densities(self, chain: Model, count: int | None = None) -> Floats:
-        """Return that of each observation in the sample, given those before it."""
         return np.concatenate([each.weights.shift - np.log(each.surprise) for each in self.sample(chain, count)])
 
     def smoothed(self, chain: Model, traces: range) -> Floats:
-        """Return the phase's distribution just after each observation of these traces, given the whole of its trace."""
         steps = self.steps(chain)
         low = self.ends[traces.start]
         high = self.ends[traces.stop]
         chunks = [i for i, part in enumerate(self.parts) if low < part.stop and part.start < high]
         phases = {each.number: self._phases_after(each, steps) for each in self._filter(chain, chunks)}
 
-        common_type = np.result_type(*steps)
+        common_type = np.result_type(steps.enter, steps.leaves)
         enter = np.ascontiguousarray(steps.enter, common_type)
         leaves = np.ascontiguousarray(steps.leaves, common_type)
         work = enter[0].copy()

@@ -267,7 +267,7 @@ class EventObservation(Observation):
     def spectrum(self, model: Candidate, level: Level) -> Spectrum:
         """Return the chain as a perfect instrument would see it."""
         at_level = {self.substrate: level} if self.substrate and level else {}
-        return self.scheme.matrices(model.values | at_level, model.size).spectrum()
+        return self.matrices(Candidate(model.values | at_level, model.size)).spectrum()
 
     def chain(self, model: Candidate, level: Level) -> Spectrum:
         return self.instrument.observe(self.spectrum(model, level))

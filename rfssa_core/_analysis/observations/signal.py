@@ -1,10 +1,8 @@
-"""An analogue signal, sampled once per frame: Gaussian noise about each level's mean, and now and then an outlier.
+"""An analogue signal that is sampled once per frame, with the same levels in every trace and no bleaching.
 
-Outliers have one broad distribution, whatever the state: a Cauchy distribution in each channel. Inside, the signal is
-in units of its own spread, about its median.
+``gaussian`` describes the noise. Inside, the signal is in units of its own spread, about its median.
 """
 
-import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -20,31 +18,17 @@ from rfssa_core._base.arrays import Floats, Integers, Numbers
 from rfssa_core._engine.ensembles import simulate
 from rfssa_core._numerics import dual, forward, gradients
 
-from .base import LOG_AXIS, Axis, Candidate, FrameObservation, Parameter, TraceStart, Variables
-from .first_guess import Guess, guess_levels, quantiles
+from . import levels
+from .base import Candidate, FrameObservation, TraceStart, Variables
+from .first_guess import guess_levels
+from .gaussian import OUTLIERS, GaussianLevels, outlier_density, outlier_parameter
+from .levels import FEWEST_FRAMES_PER_STAY, Traffic
 from .passes import Steps, Weights
 from .record import IN_ORDER, Filtered, Record, Weigher
-
-_OUTLIERS = "signal.wild"  # This parameter is the share of outliers.
-_OUTLIER_LIMITS = (1e-7, 0.3)
-_MANY_OUTLIERS = 0.1
-
-_SEARCH_RANGE = 5  # A level's parameter may move this far from its first guess, on its axis.
-_CORRELATION_AXIS = Axis(np.arctanh, np.tanh, "between −1 and 1")
-
-# If a level's mean stay is under this many frames, the frames that straddle a switch bias the rates. That is ignored
-# for a state that makes less than a share of all the switches.
-_FEWEST_FRAMES_PER_STAY = 4
-_NEGLIGIBLE_SWITCHES = 0.02
 
 # If the levels lie this many deviations apart, and outliers are this rare, the frames as good as show the states.
 _CLEAR_SEPARATION = 4
 _FEW_OUTLIERS = 0.01
-
-# The timing is tested for at most so many levels, each of which is entered at least this often.
-_MOST_LEVELS_TIMED = 3
-_FEWEST_VISITS = 50
-_RECENT_STAYS = 5  # Switches count as recent for about this many stays.
 
 
 class Emissions(NamedTuple):
@@ -55,6 +39,7 @@ class Emissions(NamedTuple):
     means: Floats  # This is [level, channel].
     covariances: Floats  # This is [level, channel, channel].
     outlier_share: float
+    is_stationary: bool
 
     def roots(self) -> Floats:
         """Return the Cholesky factors of the covariances."""
@@ -65,15 +50,20 @@ class SignalObservation(FrameObservation):
     def __init__(self, data: Data, request: Request, scheme: Scheme, substrate: str | None) -> None:
         super().__init__(data, request, scheme, substrate)
         self._levels = request.levels or []
-        self._level_of_state = _level_of_each_state(scheme, self._levels)
-        self._signal = Signal(self.data.traces, len(self._levels))
+        self._names = [f"level{k}" for k in range(len(self._levels))]
+        self._level_of_state = levels.level_of_each_state(scheme, self._levels)
+        frames = self.measured(range(len(self.data.traces)))
+        self._noise = noise = GaussianLevels(frames, self.data.channels)
+        self._signal = Signal(frames, [len(trace) for trace in self.data.traces], noise, len(self._levels))
         self.records = {None: self._signal}
         guess = guess_levels(self._signal.recorded(), len(self._levels))
         self._switches_per_frame = guess.switches_per_frame
-        self.parameters = self._own_parameters(guess)
+        for name, means, deviations in zip(self._names, guess.means, guess.deviations, strict=True):
+            self.parameters |= noise.parameters(name, noise.centre + noise.spread * means, noise.spread * deviations)
+        self.parameters[OUTLIERS] = outlier_parameter(guess.outlier_share)
 
     @staticmethod
-    def accepts(data: Data, request: Request) -> bool:
+    def accepts(data: Data, request: Request, scheme: Scheme) -> bool:
         return isinstance(data, Traces) and bool(data.frame) and bool(request.levels)
 
     @staticmethod
@@ -81,46 +71,26 @@ class SignalObservation(FrameObservation):
         return bool(re.match(r"level\d+\.(mean|correlation)", parameter))
 
     def chain(self, model: Candidate, level: Level) -> Emissions:
-        matrices = self.scheme.matrices(model.values, model.size)
-        steps = Steps(matrices.stationary(), matrices.after(self.frame), np.eye(matrices.one.size)[None], matrices.one)
-        signal = self._signal
-        shape = signal.n_levels, signal.n_channels
-        each_channel = list(np.ndindex(shape))
-        means = dual.stack([model.values[self._name(k, "mean", c)] for k, c in each_channel]).reshape(*shape)
-        deviations = dual.stack([model.values[self._name(k, "sd", c)] for k, c in each_channel]).reshape(*shape)
-        deviations = deviations / signal.spread
-        correlations = []
-        for k, c, d in np.ndindex(*shape, signal.n_channels):
-            correlations.append(1.0 if c == d else model.values[self._name(k, "correlation", *sorted((c, d)))])
+        matrices = self.matrices(model)
+        start = matrices.start()  # The first frame shows the state at time 0.
         return Emissions(
-            steps=steps,
+            steps=Steps(start, matrices.after(self.frame), np.eye(matrices.one.size)[None], matrices.one, fresh=start),
             level=self._level_of_state[matrices.state],
-            means=(means - signal.centre) / signal.spread,
-            covariances=deviations[:, :, None] * deviations[:, None, :] * dual.stack(correlations).reshape(*shape, -1),
-            outlier_share=model.values[_OUTLIERS],
+            means=(self._noise.means(model.values, self._names) - self._noise.centre) / self._noise.spread,
+            covariances=self._noise.covariances(model.values, self._names),
+            outlier_share=model.values[OUTLIERS],
+            is_stationary=matrices.initial is None,
         )
 
+    def level_of_each_state(self, model: Candidate) -> Integers:
+        return self._level_of_state
+
     def slowness(self, model: Candidate) -> float:
-        switches, _ = self._switches_and_occupancy(model)
-        if not self._switches_per_frame or not switches.sum():
-            return 1.0
-        return self._switches_per_frame / switches.sum()
+        return self._traffic(model).slowness(self._switches_per_frame / self.frame)
 
     def doubts(self, model: Candidate) -> list[str]:
-        switches, occupancy = self._switches_and_occupancy(model)
-        too_fast = (switches * _FEWEST_FRAMES_PER_STAY > occupancy) & (switches > _NEGLIGIBLE_SWITCHES * switches.sum())
-        notes = []
-        for state in np.flatnonzero(too_fast).tolist():
-            notes.append(
-                f"the rates are too fast for the frame: {self.scheme.label(state)} leaves its level in about "
-                f"{occupancy[state] / switches[state]:.2g} frames, and blur within frames biases such rates"
-            )
-        means = [model.values[self._name(k, "mean", 0)] for k in range(len(self._levels))]
-        if np.any(np.diff(means) < 0):
-            notes.append("the fitted levels are not in the order from low to high")
-        if model.values[_OUTLIERS] > _MANY_OUTLIERS:
-            notes.append(f"{model.values[_OUTLIERS]:.0%} of the frames are taken as wild; a level may be missing")
-        return notes
+        too_fast = blur_notes(self._traffic(model), self.scheme, self.frame)
+        return too_fast + self._noise.doubts(model.values, self._names)
 
     def title(self) -> str:
         return f"{len(self._levels)} levels"
@@ -140,65 +110,14 @@ class SignalObservation(FrameObservation):
             "signal": self.measured(traces),
         }
 
-    def _name(self, level: int, what: str, *channels: int) -> str:
-        """Return a name such as level0.mean or, with several channels, level0.mean_1."""
-        suffix = "".join(f"_{channel}" for channel in channels) if self._signal.n_channels > 1 else ""
-        return f"level{level}.{what}{suffix}"
-
-    def _own_parameters(self, guess: Guess) -> dict[str, Parameter]:
-        def around(start: float, axis: Axis, unit: str = "") -> Parameter:
-            position = axis.position(start)
-            return Parameter(float(start), (position - _SEARCH_RANGE, position + _SEARCH_RANGE), axis, unit)
-
-        channels = range(self._signal.n_channels)
-        units = [f"of channel {name}" for name in self.data.channels]
-        means = self._signal.centre + self._signal.spread * guess.means
-        deviations = self._signal.spread * guess.deviations
-        parameters = {}
-        for k in range(len(self._levels)):
-            for c in channels:
-                axis = _linear_axis(self._signal.centre[c], self._signal.spread[c])
-                parameters[self._name(k, "mean", c)] = around(means[k, c], axis, units[c])
-            for c in channels:
-                parameters[self._name(k, "sd", c)] = around(deviations[k, c], LOG_AXIS, units[c])
-            for c, d in itertools.combinations(channels, 2):
-                parameters[self._name(k, "correlation", c, d)] = around(0.0, _CORRELATION_AXIS)
-        fewest, most = np.log(_OUTLIER_LIMITS)
-        outlier_share = min(guess.outlier_share, _MANY_OUTLIERS)
-        parameters[_OUTLIERS] = Parameter(outlier_share, (fewest, most), may_vanish=True)
-        return parameters
-
-    def _switches_and_occupancy(self, model: Candidate) -> tuple[Floats, Floats]:
-        """Return, for each state, the switches of level per frame that start from it, and its share of the time."""
-        matrices = self.scheme.matrices(model.values, model.size)
-        level = self._level_of_state[matrices.state]
-        stationary = matrices.stationary()
-        between_levels = np.where(level[:, None] != level, matrices.hidden, 0)
-        switches = stationary * (between_levels @ matrices.one) * self.frame
-        occupancy = np.bincount(matrices.state, stationary * matrices.one)
-        return np.bincount(matrices.state, switches).astype(float), occupancy.astype(float)
+    def _traffic(self, model: Candidate) -> Traffic:
+        return Traffic.of(self.matrices(model), self._level_of_state, self.duration)
 
 
-def _linear_axis(centre: float, spread: float) -> Axis:
-    return Axis(lambda value: (value - centre) / spread, lambda position: centre + spread * position, "finite")
-
-
-def _level_of_each_state(scheme: Scheme, levels: list[list[str]]) -> Integers:
-    is_member = np.zeros((scheme.size, len(levels)), dtype=bool)
-    for k, species in enumerate(levels):
-        for name in species:
-            if name in scheme.counts:
-                is_member[:, k] |= scheme.counts[name][:, 0] > 0
-    for state, n_levels in enumerate(is_member.sum(axis=1)):
-        if n_levels != 1:
-            raise ValueError(
-                f"every state of the network must lie in one level, and the state {scheme.label(state)} lies in "
-                f"{n_levels}; levels lists the forms of one molecule"
-            )
-    for k, species in enumerate(levels):
-        if not is_member[:, k].any():
-            raise ValueError(f"the network never reaches the level of {', '.join(species)}")
-    return is_member.argmax(axis=1)
+def blur_notes(traffic: Traffic, scheme: Scheme, frame: float) -> list[str]:
+    """Name the states whose stays are too brief for a fit that takes each frame as an instant."""
+    advice = "and blur within frames biases such rates; pass allow_for='blur' if the camera averages over a frame"
+    return [f"{note}, {advice}" for note in traffic.too_fast(scheme, frame, FEWEST_FRAMES_PER_STAY)]
 
 
 class Signal(Record[Emissions]):
@@ -207,21 +126,17 @@ class Signal(Record[Emissions]):
     noun = "frames"
     most_tested = 100_000  # Switches are far fewer than frames.
 
-    def __init__(self, traces: Sequence[Floats], n_levels: int) -> None:
-        super().__init__([len(trace) for trace in traces])
-        raw = np.concatenate(traces).reshape(self.count, -1)
+    def __init__(self, raw: Floats, lengths: Sequence[int], scale: GaussianLevels, n_levels: int) -> None:
+        super().__init__(lengths)
         self.n_levels = n_levels
         self.n_channels = raw.shape[1]
         self._missing = np.isnan(raw[:, 0])
         self._has_gaps = bool(self._missing.any())
-        in_order = np.sort(raw.T)[:, : self.count - np.count_nonzero(self._missing)]  # NaN is sorted last.
-        low, self.centre, high = quantiles(in_order, [0.05, 0.5, 0.95])
-        if not np.all(high > low):
-            raise ValueError("a channel of the signal hardly varies, so it has no noise to fit; choose another column")
-        self.spread = high - low
+        self.centre = scale.centre
+        self.spread = scale.spread
         # The clipping keeps squares and products of these within a double's range.
         self.x = np.where(self._missing[:, None], 0, (raw - self.centre) / self.spread).clip(-1e30, 1e30)
-        self._outlier_density = np.prod(1 / (np.pi * (1 + self.x**2)), axis=1).clip(1e-120)
+        self._outlier_density = outlier_density(self.x)
         self._columns = padded(np.vstack([self.x.T, self._outlier_density]))
         self._log_scale = np.where(self._missing, 0, -np.log(self.spread).sum())
 
@@ -229,11 +144,11 @@ class Signal(Record[Emissions]):
         """Return ``x`` without the missing frames."""
         return self.x[~self._missing] if self._has_gaps else self.x
 
-    def draw(self, chain: Emissions, levels: Integers, rng: np.random.Generator) -> Floats:
+    def draw(self, chain: Emissions, level: Integers, rng: np.random.Generator) -> Floats:
         """Draw a signal for frames at these levels."""
-        shape = len(levels), self.n_channels
-        x = chain.means[levels] + np.einsum("icd,id->ic", chain.roots()[levels], rng.normal(size=shape))
-        is_outlier = rng.random((len(levels), 1)) < chain.outlier_share
+        shape = len(level), self.n_channels
+        x = chain.means[level] + np.einsum("icd,id->ic", chain.roots()[level], rng.normal(size=shape))
+        is_outlier = rng.random((len(level), 1)) < chain.outlier_share
         return self.centre + self.spread * np.where(is_outlier, rng.standard_cauchy(shape), x)
 
     def steps(self, chain: Emissions) -> Steps:
@@ -293,10 +208,10 @@ class Signal(Record[Emissions]):
         distances = np.linalg.norm(np.linalg.inv(chain.roots()) @ (means.T - means[:, :, None]), axis=1)
         if np.count_nonzero(distances < _CLEAR_SEPARATION) > self.n_levels or chain.outlier_share > _FEW_OUTLIERS:
             return False
-        return bool(dual.value_of(chain.steps.enter).diagonal().min() >= 1 - 1 / _FEWEST_FRAMES_PER_STAY)
+        return bool(dual.value_of(chain.steps.enter).diagonal().min() >= 1 - 1 / FEWEST_FRAMES_PER_STAY)
 
     def information(self, chain: Emissions) -> Floats | None:
-        if chain.level.size > self.n_levels:
+        if chain.level.size > self.n_levels or not chain.is_stationary:
             return None
         whitening = np.linalg.inv(chain.roots())
         # The information is the sum of the squares of these terms' slopes.
@@ -333,31 +248,12 @@ class Signal(Record[Emissions]):
         return np.concatenate(found)
 
     def timing_terms(self, chain: Emissions) -> list[Floats]:
-        """Ask whether a level is left more often than predicted, depending on its age and on the switches before it."""
-        from scipy.signal import lfilter
-
-        before_parts = []
-        after_parts = []
+        before = []
+        after = []
         for each in self.sample(chain):
-            before_parts.append(self._by_level(chain, each.predicted))
-            after_parts.append(self._by_level(chain, each.weighed()))
-        before = np.concatenate(before_parts)
-        after = np.concatenate(after_parts)
-
-        frames = np.arange(len(before))
-        level = before.argmax(axis=1)
-        surprise = before[frames, level] - after[frames, level] / after.sum(axis=1)
-        switched = np.diff(level, prepend=-1) != 0
-        log_age = np.log1p(frames - np.maximum.accumulate(np.where(switched, frames, 0)))
-        recent_switches = lfilter([1], [1, switched.mean() / _RECENT_STAYS - 1], switched)
-
-        common = [k for k in range(self.n_levels) if np.sum(switched & (level == k)) >= _FEWEST_VISITS]
-        terms = []
-        for k in common[:_MOST_LEVELS_TIMED]:
-            for history in (log_age, recent_switches):
-                term = np.where(level == k, surprise, 0) * (history - history[level == k].mean())
-                terms.append(term / (term.std() or 1))
-        return terms
+            before.append(self._by_level(chain, each.predicted))
+            after.append(self._by_level(chain, each.weighed()))
+        return levels.timing_terms(np.concatenate(before), np.concatenate(after))
 
     def _by_level(self, chain: Emissions, phases: Numbers) -> Floats:
         return phases.real * chain.steps.one @ np.eye(self.n_levels)[chain.level]

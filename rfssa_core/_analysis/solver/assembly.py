@@ -36,11 +36,20 @@ class _Layout(NamedTuple):
 
 
 class Assembler:
-    """``names`` are those whose values ``assemble`` needs."""
+    """``names`` are those whose values ``assemble`` needs.
+
+    If the record ``is_stationary``, the states that the chain leaves for good are left out.
+    """
 
     def __init__(
-        self, channels: list[Channel], observe: Sequence[str], counts: Mapping[str, Integers], targets: Integers
+        self,
+        channels: list[Channel],
+        observe: Sequence[str],
+        counts: Mapping[str, Integers],
+        targets: Integers,
+        is_stationary: bool,
     ) -> None:
+        self._is_stationary = is_stationary
         self._channels = channels
         self._observe = observe
         self._n_states = targets.shape[1]
@@ -88,7 +97,7 @@ class Assembler:
             raise self._bad_propensity(is_open & (self._target < 0))
         links = np.zeros((1 + len(self._observe), self._n_states, self._n_states), dtype=bool)
         links[self._mark[is_open], self._source[is_open], self._target[is_open]] = True
-        kept = states.recurrent(links, self._observe)
+        kept = states.recurrent(links, self._observe) if self._is_stationary else np.arange(self._n_states)
         size = kept.size * n_modes
         rows = np.full((self._n_states, n_modes), -1)
         rows[kept] = np.arange(size).reshape(kept.size, n_modes)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rfssa_core._base.arrays import Floats, Numbers
+from rfssa_core._base.arrays import Floats, Integers, Numbers
 from rfssa_core._model.enzyme import Binding
 from rfssa_core._numerics import dual, linear_algebra
 from rfssa_core._numerics.linear_algebra import Eigensystem
@@ -74,6 +74,7 @@ class Spectrum:
     leaves: Numbers | None = None  # If several species are observed, these are the parts of ``leave``.
     # This gives ``enter`` after a time in which events go unseen, if that is known better than from the modes.
     enter_after: Callable[[float], Numbers] | None = None
+    group: Integers | None = None  # This is that of each phase, as in ``stationary``.
 
     def kernel(self, weights: Numbers) -> Floats:
         """Return the matrix from phase to phase, with these weights in place of the exponentials."""
@@ -110,11 +111,33 @@ class TooManyEqualStepsError(ValueError):
     """A generator is too far from having a full set of eigenvectors to be written as a spectrum."""
 
 
-def stationary(generator: Floats, one: Floats) -> Floats:
-    """Return the distribution that a generator leaves alone. Its entries should be of order 1."""
+def stationary(generator: Floats, one: Floats, group: Integers | None = None) -> Floats:
+    """Return the distribution that a generator leaves alone. Its entries should be of order 1.
+
+    Static rates part the rows into groups, one for each of their values, and no transition leaves a ``group``. Each
+    then keeps the probability of its value, which is proportional to the sum of its ``one``².
+    """
     plain_one = dual.value_of(one)
-    distribution = linear_algebra.solve(plain_one[:, None] * plain_one - generator.mT, plain_one)
-    return distribution / (distribution @ one)
+    if group is None:
+        distribution = linear_algebra.solve(plain_one[:, None] * plain_one - generator.mT, plain_one)
+        return distribution / (distribution @ one)
+    together = (group[:, None] == group).astype(float)
+    weights = (one * one) @ together
+    unit = plain_one / np.sqrt(dual.value_of(weights))
+    distribution = linear_algebra.solve(unit[:, None] * unit * together - generator.mT, unit)
+    return distribution / ((distribution * one) @ together) * (weights / (one @ one))
+
+
+def diagonal_form(generator: Floats) -> Eigensystem:
+    """Return modes such that exp(``generator`` τ) is ``vectors`` · diag(exp(``values`` τ)) · ``inverse``."""
+    systems = eigensystems(generator)
+    if len(systems) == 1:
+        return systems[0]
+    return Eigensystem(
+        values=dual.concatenate([each.values for each in systems]),
+        vectors=dual.concatenate([each.vectors for each in systems], axis=1) / len(systems),
+        inverse=dual.concatenate([each.inverse for each in systems]),
+    )
 
 
 def eigensystems(generator: Floats) -> list[Eigensystem]:

@@ -15,13 +15,15 @@ _MOST_DOUBLINGS = 80  # After so many doublings of that time, every dwell has en
 
 
 class Matrices(NamedTuple):
-    """The chain over the states that it keeps returning to, each with every combination of the rates' values."""
+    """The chain over the states that a trace can visit, each with every combination of the rates' values."""
 
     hidden: Floats  # This is D₀.
     seen: Floats  # This is D₁, in a part for each observed species.
     one: Floats  # This is the function that is 1 everywhere.
     state: Integers  # This is the number of each row's state in the scheme.
     rates: dict[str, Floats]  # This is the value of each fluctuating rate in the rows of one state.
+    group: Integers | None = None  # This numbers the values of the static rates in each row, if there are any.
+    initial: Floats | None = None  # This is the distribution at the start of a trace, unless that is stationary.
 
     def generator(self) -> Floats:
         return self.hidden + self.seen.sum(axis=0) if len(self.seen) else self.hidden
@@ -32,24 +34,32 @@ class Matrices(NamedTuple):
 
     def stationary(self) -> Floats:
         generator = self.generator()
-        return chain.stationary(generator / (np.abs(dual.value_of(generator)).max() or 1), self.one)
+        return chain.stationary(generator / (np.abs(dual.value_of(generator)).max() or 1), self.one, self.group)
+
+    def start(self) -> Floats:
+        """Return the distribution at the start of a trace."""
+        return self.stationary() if self.initial is None else self.initial
+
+    def typical(self, duration: float) -> Floats:
+        """Return roughly the mean distribution over a trace of this length."""
+        if self.initial is None:
+            return self.stationary()
+        return linear_algebra.solve(np.eye(self.one.size) - self.generator().mT * (duration / 2), self.initial)
 
     def phases(self) -> Integers:
-        """Return the rows in which the chain can be just after an observed event."""
-        return dual.value_of(self.seen).any(axis=(0, 1)).nonzero()[0]
+        """Return the rows in which the chain can be just after an observed event, or at the start."""
+        is_phase = dual.value_of(self.seen).any(axis=(0, 1))
+        if self.initial is not None:
+            is_phase |= dual.value_of(self.initial) != 0
+        return is_phase.nonzero()[0]
 
     def spectrum(self) -> Spectrum:
         """Return the chain from one observed event to the next, as a sum of exponentials."""
         phases = self.phases()
         exits = self.seen[:, :, phases]
         one = self.one[phases]
-        systems = chain.eigensystems(self.hidden)
-        if len(systems) == 1:
-            values, vectors, inverse = systems[0]
-        else:
-            values = dual.concatenate([each.values for each in systems])
-            vectors = dual.concatenate([each.vectors for each in systems], axis=1) / len(systems)
-            inverse = dual.concatenate([each.inverse for each in systems])
+        group = None if self.group is None else self.group[phases]
+        values, vectors, inverse = chain.diagonal_form(self.hidden)
         leaves = inverse @ exits
         start = self._start(phases)
 
@@ -58,8 +68,8 @@ class Matrices(NamedTuple):
             return linear_algebra.expm((self.hidden + self.seen.sum(axis=0)) * time)[phases] @ vectors
 
         if len(leaves) == 1:
-            return Spectrum(start, vectors[phases], -values, leaves[0], one, enter_after=enter_after)
-        return Spectrum(start, vectors[phases], -values, leaves.sum(axis=0), one, leaves, enter_after)
+            return Spectrum(start, vectors[phases], -values, leaves[0], one, None, enter_after, group)
+        return Spectrum(start, vectors[phases], -values, leaves.sum(axis=0), one, leaves, enter_after, group)
 
     # These two methods need no eigenvectors, which a long row of equal steps lacks.
 
@@ -96,8 +106,11 @@ class Matrices(NamedTuple):
         return rows
 
     def _start(self, phases: Integers) -> Floats:
-        """Return the stationary distribution of the phase just after an event."""
+        """Return the distribution of the phase before a trace's first dwell."""
+        if self.initial is not None:
+            return self.initial[phases]
         if phases.size == 1:
             return 1 / self.one[phases]
         step = linear_algebra.solve(-self.hidden, self.seen[:, :, phases].sum(axis=0))[phases]
-        return chain.stationary(step - np.eye(phases.size), self.one[phases])
+        group = None if self.group is None else self.group[phases]
+        return chain.stationary(step - np.eye(phases.size), self.one[phases], group)

@@ -11,13 +11,16 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rfssa_core._base import checks
-from rfssa_core._base.arrays import Floats
+from rfssa_core._base.arrays import Floats, Integers
+from rfssa_core._model import operations
 from rfssa_core._model.network import Network, structure_of
 from rfssa_core._model.rates.base import Modes, Rate, adjustable_numbers, basis_size, modes_of
 from rfssa_core._model.rates.per_molecule import PerMolecule
+from rfssa_core._model.rates.static import Static
 from rfssa_core._model.structure import Structure
+from rfssa_core._numerics import dual
 
-from . import states
+from . import chain, states
 from .assembly import Assembler
 from .matrices import Matrices
 from .states import MOST_STATES
@@ -38,18 +41,32 @@ class Scheme:
     """The states of a network that an instrument depends on.
 
     The instrument sees each molecule of an ``observe``d species appear, or a signal that follows the ``watch``ed ones.
+    A ``Static`` rate needs a record ``in_traces``, each of which draws its own value. Unless the record
+    ``is_stationary``, ``matrices`` must be told how it starts.
 
     Attributes
     ----------
     channels, rates, parameters
         The reactions, the fluctuating rates and the plain parameters that affect what is seen.
+    rate_numbers
+        The adjustable numbers of each fluctuating rate.
+    static
+        The names of the rates that are drawn once for each trace.
     size
         The number of states.
     counts
         Each species' count in each state, as a column.
     """
 
-    def __init__(self, network: Network, observe: str | Sequence[str], watch: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        network: Network,
+        observe: str | Sequence[str],
+        watch: Sequence[str] = (),
+        *,
+        in_traces: bool = False,
+        is_stationary: bool = True,
+    ) -> None:
         self.structure = structure_of(network)
         self.observe = [observe] if isinstance(observe, str) else list(observe)
         for name in (*self.observe, *watch):
@@ -62,15 +79,18 @@ class Scheme:
             raise ValueError("a network with events has no stationary dwell times; simulate it with rf.waiting_times")
         self.channels, read = states.relevant(self.structure, self.observe, watch)
         self.rates = {name: _process_in_time(self.structure, name) for name in self.structure.rates if name in read}
+        self.static = [name for name, rate in self.rates.items() if isinstance(rate, Static)]
+        if self.static and not in_traces:
+            raise _no_solver(self.rates[self.static[0]])
         self.parameters = [name for name in network.parameters if name in read and name not in self.rates]
-        self._rate_numbers = {name: adjustable_numbers(rate) for name, rate in self.rates.items()}
+        self.rate_numbers = {name: adjustable_numbers(rate) for name, rate in self.rates.items()}
 
         species = [name for name in self.structure.counted if name in read and name not in network.buffered]
         _, trial_values = _together(self._bases({}, _TRIAL_SIZE))
         counts, targets = states.explore(self.structure, self.channels, species, trial_values)
         self.size = len(counts)
         self.counts = {name: counts[:, i, None] for i, name in enumerate(species)}
-        self._assembler = Assembler(self.channels, self.observe, self.counts, targets)
+        self._assembler = Assembler(self.channels, self.observe, self.counts, targets, is_stationary)
         self._own_values = {name: self._own_value(name) for name in self._assembler.names if name not in self.rates}
 
     def label(self, state: int) -> str:
@@ -101,22 +121,57 @@ class Scheme:
         return tuple(size for size in sizes if size >= first)
 
     @np.errstate(all="ignore")
-    def matrices(self, setting: Setting, size: int) -> Matrices:
-        """Return the chain at these values, with bases of this size."""
-        joint, rates = _together(self._bases(setting, size))
+    def matrices(self, setting: Setting, size: int, shares: Floats | None = None) -> Matrices:
+        """Return the chain at these values, with bases of this size.
+
+        ``shares`` are those of the traces that start in each state. State 0 has the network's own starting counts.
+        """
+        bases = self._bases(setting, size)
+        joint, rates = _together(bases)
         values = []
         for name in self._assembler.names:
             value = rates[name] if name in rates else setting.get(name, self._own_values[name])
             values.append(np.float64(value) if isinstance(value, float | int) else value)
         parts, state, mode = self._assembler.assemble(values, joint.generator)
-        return Matrices(hidden=parts[0], seen=parts[1:], one=joint.root[mode], state=state, rates=rates)
+        group = self._groups(bases) if self.static else None
+        initial = None
+        if shares is not None:  # The rates themselves start from their stationary distributions.
+            scale = np.abs(dual.value_of(joint.generator)).max() or 1
+            initial = shares[state] * chain.stationary(joint.generator / scale, joint.root, group)[mode]
+        return Matrices(
+            hidden=parts[0],
+            seen=parts[1:],
+            one=joint.root[mode],
+            state=state,
+            rates=rates,
+            group=None if group is None else group[mode],
+            initial=initial,
+        )
+
+    def background(self, setting: Setting) -> Floats:
+        """Return the rate at which each observed species appears whatever the state, and whatever the rates do."""
+        totals: list[dual.Operand] = [0.0] * len(self.observe)
+        for channel in self.channels:
+            mark = states.mark_of(channel, self.observe)
+            program = operations.Program([channel.propensity])
+            if mark and not set(program.names) & {*self.counts, *self.rates}:
+                (rate,) = program.run([setting.get(name, self._own_value(name)) for name in program.names])
+                totals[mark - 1] = totals[mark - 1] + rate
+        return dual.stack(totals)
+
+    def _groups(self, bases: dict[str, Modes]) -> Integers:
+        """Number the values of the static rates, in every combination of the values of all the rates."""
+        sizes = [basis.root.size for basis in bases.values()]
+        is_static = [name in self.static for name in bases]
+        positions = np.indices(sizes).reshape(len(sizes), -1)
+        return np.ravel_multi_index(tuple(positions[is_static]), tuple(np.compress(is_static, sizes)))
 
     def _own_value(self, name: str) -> Floats | float:
         return self.counts[name].astype(float) if name in self.counts else self.structure.number(name)
 
     def _bases(self, setting: Setting, size: int) -> dict[str, Modes]:
         bases = {}
-        for name, own_numbers in self._rate_numbers.items():
+        for name, own_numbers in self.rate_numbers.items():
             numbers = tuple((key, setting.get(f"{name}.{key}", own)) for key, own in own_numbers.items())
             bases[name] = _remembered_modes(numbers, self.rates[name], size)
         return bases
@@ -159,8 +214,12 @@ def _remembered_modes(numbers: tuple[tuple[str, float], ...], rate: Rate, size: 
     """Return the rate's modes at these numbers. The same are needed at every substrate level."""
     modes = modes_of(rate, size, dict(numbers))
     if modes is None:
-        raise NoSolverError(
-            f"there is no solver for a {type(rate).__name__} rate in this network: it takes constants, GammaDiffusion, "
-            "RandomJumps, Conformers and LogNormalOU. Simulate it with rf.waiting_times."
-        )
+        raise _no_solver(rate)
     return modes
+
+
+def _no_solver(rate: Rate) -> NoSolverError:
+    return NoSolverError(
+        f"there is no solver for a {type(rate).__name__} rate in this network: it takes constants, GammaDiffusion, "
+        "RandomJumps, Conformers and LogNormalOU. Simulate it with rf.waiting_times."
+    )

@@ -3,17 +3,14 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from rfssa_core._analysis.dwell_times import DwellTimes
 from rfssa_core._analysis.fitting import alternatives
 from rfssa_core._analysis.fitting.comparison import Comparison
+from rfssa_core._analysis.fitting.diagnosis import relaxation_time
 from rfssa_core._analysis.fitting.fitted import FittedModel
 from rfssa_core._analysis.fitting.requests import ModelChoice, Recording
 from rfssa_core._analysis.progress import announce
 from rfssa_core._base import checks
-from rfssa_core._model.network import structure_of
-from rfssa_core._model.rates.base import adjustable_numbers, modes_of
 from rfssa_core._model.rates.conformers import Conformers
 from rfssa_core._model.rates.constant import Constant
 from rfssa_core._model.rates.gamma_diffusion import GammaDiffusion
@@ -53,7 +50,7 @@ def assess(data: DwellTimes, recording: Recording, seed: int) -> Assessment:
     _add_models(comparison, has_memory)
 
     best = comparison.best(memory=has_memory)
-    time_scale = _relaxation_time(best) if has_memory else math.nan
+    time_scale = relaxation_time(best.network()) if has_memory else math.nan
     return Assessment(data, evidence, comparison.fits, best, time_scale)
 
 
@@ -69,13 +66,3 @@ def _add_models(comparison: Comparison, has_memory: bool) -> None:
         comparison.try_alternative(alternatives.diffusion_after(steps, comparison.level))
     elif has_memory and comparison.best(memory=True).goodness < _POOR_GOODNESS:
         comparison.try_to_add(ModelChoice(Conformers, conformers=3))
-
-
-def _relaxation_time(fit: FittedModel) -> float:
-    """Return the slowest time in which the fitted rate forgets its value."""
-    speeds = []
-    for rate in structure_of(fit.network()).rates.values():
-        modes = modes_of(rate, 16, adjustable_numbers(rate))
-        if modes is not None:
-            speeds.append(np.sort(-np.linalg.eigvals(modes.generator).real)[1])  # The first is the stationary zero.
-    return 1 / min(speeds) if speeds else math.nan

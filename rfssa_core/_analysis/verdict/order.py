@@ -10,6 +10,7 @@ The p-values are named by what a small one shows:
     order               nearby dwells correlate positively
     slope, blocks       the means of blocks of dwells rise or fall; they differ
     beyond_a_trend      those means differ by more than a cubic or a monotone trend explains
+    common_trend        many traces speed up or slow down alike
     within_blocks       nearby dwells correlate even within the blocks
 """
 
@@ -37,7 +38,8 @@ from . import drift
 SIGNIFICANCE = 0.005  # This is the level of each test. There are several, and together they must seldom err.
 _LARGEST_RULED_OUT = 0.1  # "No memory" must exclude correlations from here up.
 _FEWEST_FOR_DRIFT = 200  # In a shorter record, one slow stretch looks just like a trend.
-_DRIFT_FACTOR = 10  # On Jeffreys's scale, a Bayes factor from here up is strong evidence.
+_DRIFT_FACTOR = 20  # On the scale of Kass and Raftery, a Bayes factor from here up is strong evidence.
+_FEWEST_FOR_COMMON_TREND = 8  # Fewer traces do not show how their slopes scatter.
 _SHUFFLES = 999
 _LAGS = 10
 
@@ -56,7 +58,8 @@ METHOD = (
     f"Memory was tested by the rank autocorrelation of the dwell times at lags 1 to {_LAGS}, against {_SHUFFLES} "
     "shuffles within each trace, and was told from a trend by further shuffles within short blocks and by the blocks' "
     f"means. Traces were compared by the Kruskal–Wallis test. Each test had the level {SIGNIFICANCE}. Drift required a "
-    f"Bayes factor above {_DRIFT_FACTOR} for a trend over stationary memory."
+    f"Bayes factor above {_DRIFT_FACTOR} for a trend over stationary memory, or a slope that "
+    f"{_FEWEST_FOR_COMMON_TREND} or more traces share, by Student's t-test."
 )
 
 
@@ -77,20 +80,27 @@ class _Trends(NamedTuple):
     inflation: float  # This is the variance of the blocks' means, over what it would be by chance.
 
 
-def judge(groups: Sequence[Sequence[Floats]], seed: int, quick: bool = False) -> Evidence:
+def judge(groups: Sequence[Sequence[Floats]], seed: int, quick: bool = False, is_decoded: bool = False) -> Evidence:
     """Decide the outcome. ``groups`` holds the traces at each substrate level.
 
     ``quick`` serves studies of many simulated experiments. It gives the same shares of outcomes from fewer shuffles.
+    Dwells that were decoded from recordings are known to be in their measured order. They come in short traces, where
+    ranks have little power, so their order is tested by ``_log_rank_scores``.
     """
     traces = [trace for group in groups for trace in group if has_an_order(trace)]
-    if any(map(is_sorted, traces)):
+    if not is_decoded and any(map(is_sorted, traces)):
         return Evidence("inconclusive", {}, is_sorted=True)
     p = {"molecules_differ": _p_traces_alike(groups)}
     if not traces:
         return Evidence("molecules_differ" if p["molecules_differ"] <= SIGNIFICANCE else "inconclusive", p)
 
     rng = np.random.default_rng(seed)
-    scores = [_rank_scores(trace) for trace in traces]
+    p["common_trend"] = _p_common_trend([_rank_scores(trace) for trace in traces])
+    has_common_trend = p["common_trend"] <= SIGNIFICANCE
+    # In traces that are too short to be cut into blocks, such a trend would pass for memory.
+    steady = _without_common_trend(traces) if has_common_trend else traces
+    scores = [_rank_scores(trace) for trace in steady]
+    telling = _log_rank_scores(steady) if is_decoded else scores
     blocks = [min(max(trace.size // _SHORTEST_BLOCK, 1), _MOST_BLOCKS) for trace in traces]
     shuffler = Shuffler(scores, _LAGS)
     observed = np.array(shuffler.correlations())
@@ -100,6 +110,8 @@ def judge(groups: Sequence[Sequence[Floats]], seed: int, quick: bool = False) ->
     trends = _test_trends(scores, blocks)
     p["alternation"] = p_value_of(-observed[AT_LAG_1], -null[:, AT_LAG_1])
     p["order"] = p_value_of(observed[OVER_LAGS], null[:, OVER_LAGS])
+    if is_decoded:
+        p["order"] = _p_order(telling, None, rng, quick)
     p["slope"] = trends.p_slope
     p["blocks"] = trends.p_blocks
     p["beyond_a_trend"] = trends.p_beyond_a_trend
@@ -109,8 +121,7 @@ def judge(groups: Sequence[Sequence[Floats]], seed: int, quick: bool = False) ->
     if p["alternation"] <= SIGNIFICANCE:
         outcome = "alternation"
     elif min(p["order"], p["slope"], p["blocks"]) <= SIGNIFICANCE:
-        within_blocks = _shuffle(Shuffler(scores, _LAGS, blocks), observed, rng, quick)
-        p["within_blocks"] = p_value_of(observed[OVER_LAGS], within_blocks[:, OVER_LAGS])
+        p["within_blocks"] = _p_order(telling, blocks, rng, quick)
         outcome = _memory_or_drift(p, scores, blocks)
         if outcome == "memory":  # Memory makes the traces' means scatter more.
             p["molecules_differ"] = _p_traces_alike(groups, inflation=max(trends.inflation, 1))
@@ -120,6 +131,8 @@ def judge(groups: Sequence[Sequence[Floats]], seed: int, quick: bool = False) ->
         outcome = "no_memory"
     else:
         outcome = "inconclusive"
+    if has_common_trend and outcome not in ("memory", "alternation"):
+        outcome = "drift"
     return Evidence(outcome, p, correlation=float(excess[AT_LAG_1]), bound=bound, slowing=_slowing(traces))
 
 
@@ -130,6 +143,13 @@ def _shuffle(shuffler: Shuffler, observed: Floats, rng: np.random.Generator, qui
     if _DOUBTFUL[0] < normal_p_value(observed[OVER_LAGS], null[:, OVER_LAGS]) < _DOUBTFUL[1]:
         return np.vstack([null, shuffler.shuffled(rng, _FURTHER_SHUFFLES)])
     return null
+
+
+def _p_order(scores: Sequence[Floats], blocks: Sequence[int] | None, rng: np.random.Generator, quick: bool) -> float:
+    shuffler = Shuffler(scores, _LAGS, blocks)
+    observed = np.array(shuffler.correlations())
+    null = _shuffle(shuffler, observed, rng, quick)
+    return (normal_p_value if quick else p_value)(observed[OVER_LAGS], null[:, OVER_LAGS])
 
 
 def _memory_or_drift(p: dict[str, float], scores: Sequence[Floats], blocks: Sequence[int]) -> str:
@@ -146,6 +166,39 @@ def _memory_or_drift(p: dict[str, float], scores: Sequence[Floats], blocks: Sequ
 def _rank_scores(times: Floats) -> Floats:
     ranks = centred_ranks(times)
     return ranks / ranks.std()
+
+
+def _log_rank_scores(traces: Sequence[Floats]) -> list[Floats]:
+    """Rank the dwells of all traces together, and give each the exponential quantile of its rank (Savage's score).
+
+    The longest dwells then count most, as they do in the likelihood of a rate that varies.
+    """
+    pooled = np.concatenate(traces)
+    scores = -np.log(0.5 - centred_ranks(pooled) / pooled.size)
+    return [own - own.mean() for own in np.split(scores, np.cumsum([trace.size for trace in traces])[:-1])]
+
+
+def _p_common_trend(scores: Sequence[Floats]) -> float:
+    """Test the traces' slopes against their own scatter. Memory widens that, but favours neither sign."""
+    from scipy import stats
+
+    if len(scores) < _FEWEST_FOR_COMMON_TREND:
+        return 1.0
+    slopes = np.array([trace @ np.linspace(-1, 1, trace.size) for trace in scores])
+    t = slopes.mean() / (slopes.std(ddof=1) + TINY) * math.sqrt(slopes.size)
+    return float(2 * stats.t.sf(abs(t), slopes.size - 1))
+
+
+def _without_common_trend(traces: Sequence[Floats]) -> list[Floats]:
+    """Divide the dwells by their trend, whose logarithm is a parabola in the time since the trace began."""
+    shortest = min(trace[trace > 0].min() for trace in traces)
+    padded = [trace + shortest / 2 for trace in traces]  # A dwell of zero frames has no logarithm.
+    longest = max(trace.sum() for trace in padded)
+    powers = [np.power.outer((trace.cumsum() - trace) / longest, [1, 2]) for trace in padded]
+    # The traces may differ in speed, so only the changes within each one count.
+    centred = np.concatenate([each - each.mean(axis=0) for each in powers])
+    coefficients = np.linalg.lstsq(centred, np.log(np.concatenate(padded)))[0]
+    return [trace / np.exp(each @ coefficients) for trace, each in zip(padded, powers, strict=True)]
 
 
 def _test_trends(traces: Sequence[Floats], blocks: Sequence[int]) -> _Trends:

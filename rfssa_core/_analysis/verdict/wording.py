@@ -6,12 +6,12 @@ import textwrap
 from rfssa_core._analysis.fitting.fitted import MISFIT
 
 from .assessment import Assessment
-from .order import SIGNIFICANCE
+from .order import SIGNIFICANCE, Evidence
 
 _LINE_WIDTH = 110
 _CLEAR_LEAD = 2  # A smaller lead in BIC is not worth a mention.
 
-_LOOKS_THE_SAME = {
+LOOKS_THE_SAME = {
     "memory": "A wandering background under a threshold, or a wandering temperature, would look the same.",
     "alternation": "A wandering rate does not do that. Two kinds of dwell in one column, such as open and shut times, "
     "do: choose one with level=. Noise in the timestamps, or two sites that take turns, would look the same.",
@@ -41,7 +41,7 @@ def _finding(assessment: Assessment) -> str:
     has_limit = evidence.bound < 1
     limit = f"{evidence.bound:.2g}"
     if evidence.outcome == "memory":
-        significance = _p(min(p["order"], p["beyond_a_trend"]))
+        significance = p_in_words(min(p["order"], p["beyond_a_trend"]))
         text = (
             f"MEMORY. Slow dwells follow slow ones more than chance or a trend explains ({significance}; {neighbours})."
         )
@@ -50,23 +50,24 @@ def _finding(assessment: Assessment) -> str:
             text += f" It lasts about {assessment.time_scale:.2g} s, or {turnovers:g} turnovers."
         return text
     if evidence.outcome == "alternation":
-        return f"ALTERNATION. Long and short dwells take turns ({_p(p['alternation'])}; {neighbours})."
+        return f"ALTERNATION. Long and short dwells take turns ({p_in_words(p['alternation'])}; {neighbours})."
     if evidence.outcome == "drift":
         return (
-            f"DRIFT. The pace follows a trend within the traces ({_p(min(p['slope'], p['blocks']))}): dwells in their "
-            f"last quarter are {evidence.slowing:.2g} times as long as in their first. A trend explains this far "
-            "better than passing spells of memory would, and no memory shows beyond it."
+            f"DRIFT. The pace follows a trend within the traces ({p_in_words(p_of_drift(evidence))}): dwells in "
+            f"their last quarter are {evidence.slowing:.2g} times as long as in their first. A trend explains this "
+            "far better than passing spells of memory would, and no memory shows beyond it."
         )
     if evidence.outcome == "molecules_differ":
-        text = f"MOLECULES DIFFER. The traces run at different speeds ({_p(p['molecules_differ'])})."
+        text = f"MOLECULES DIFFER. The traces run at different speeds ({p_in_words(p['molecules_differ'])})."
         return f"{text} Within them, rank correlations above {limit} are ruled out." if has_limit else text
     if evidence.outcome == "no_memory":
         return f"NO MEMORY. The data rule out rank correlations above {limit} between nearby dwells."
     if evidence.is_sorted:
         return "INCONCLUSIVE. A trace is sorted by size, or holds timestamps. Memory shows only in measured order."
     if "within_blocks" in p:
+        significance = p_in_words(min(p["order"], p["slope"], p["blocks"]))
         return (
-            f"INCONCLUSIVE. The pace changes within the traces ({_p(min(p['order'], p['slope'], p['blocks']))}; "
+            f"INCONCLUSIVE. The pace changes within the traces ({significance}; "
             f"{neighbours}), but these {len(assessment.data):,} dwells cannot tell weak memory from drift. Longer "
             "traces would."
         )
@@ -78,7 +79,7 @@ def _finding(assessment: Assessment) -> str:
 
 def _other_explanations(assessment: Assessment) -> str:
     evidence = assessment.evidence
-    text = _LOOKS_THE_SAME.get(evidence.outcome, "")
+    text = LOOKS_THE_SAME.get(evidence.outcome, "")
     if evidence.outcome != "memory":
         return text
     if len(assessment.data.traces) == 1:
@@ -92,7 +93,7 @@ def _models(assessment: Assessment) -> str:
     best = assessment.best
     text = f"The best model {'with' if best.problem.has_memory else 'without'} memory is '{best.name}'."
     if best.goodness < MISFIT:
-        text += f" It does not describe the data (goodness {_p(best.goodness)})."
+        text += f" It does not describe the data (goodness {p_in_words(best.goodness)})."
     by_bic = sorted(assessment.fits.values(), key=lambda fit: fit.bic)
     with_memory = [fit for fit in by_bic if fit.problem.has_memory]
     without = [fit for fit in by_bic if not fit.problem.has_memory]
@@ -109,5 +110,9 @@ def _models(assessment: Assessment) -> str:
     return text
 
 
-def _p(value: float) -> str:
+def p_of_drift(evidence: Evidence) -> float:
+    return min(evidence.p["slope"], evidence.p["blocks"], evidence.p["common_trend"])
+
+
+def p_in_words(value: float) -> str:
     return "p ≤ 0.001" if value <= 0.001 else f"p = {value:.2g}"
