@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install -q --disable-pip-version-check
 
-.PHONY: reproduce lab test test-slow test-exhaustive test-million test-browser test-install notebooks bench bench-release corpus lock
+.PHONY: reproduce lab test test-slow test-exhaustive test-million test-browser test-install test-lowest notebooks bench bench-release corpus lock
 
 reproduce: .venv/ready
 	$(BIN)/rfssa reproduce $(ARGS)
@@ -30,6 +30,13 @@ test-million: .venv/ready
 
 test-browser test-install: test-%: .venv/ready
 	$(BIN)/pytest -q -m $* $(ARGS)
+
+# The quick tests, with the lowest version of each dependency that pyproject.toml allows.
+test-lowest: .venv/ready
+	$(PYTHON) -m venv --clear .venv/lowest
+	$(BIN)/uv pip compile -q --resolution lowest-direct --extra sbml pyproject.toml -o .venv/lowest/lowest.txt
+	$(BIN)/uv pip install -q -p .venv/lowest/bin/python -r .venv/lowest/lowest.txt -e . pytest pytest-xdist hypothesis phconvert
+	.venv/lowest/bin/pytest -q -n auto --dist loadfile --ignore tests/test_docstrings.py $(or $(ARGS),tests)
 
 notebooks: .venv/ready
 	$(BIN)/python notebooks/refresh.py $(ARGS)

@@ -91,7 +91,7 @@ def assert_exact_slopes(problem, seed, scatter=0.3):
         return np.array([objective.value(x + step) - objective.value(x - step) for step in steps]) / (2 * length)
 
     # Richardson's extrapolation allows long differences. Short ones would show the rounding of nearly equal modes.
-    by_differences = (4 * central(5e-3) - central(1e-2)) / 3
+    by_differences = (4 * central(2.5e-3) - central(5e-3)) / 3
     assert point.gradient == pytest.approx(by_differences, abs=1e-5 * np.abs(by_differences).max() + 1e-4)
 
 

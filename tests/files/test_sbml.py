@@ -1,5 +1,6 @@
 """SBML and Antimony, on small models written here."""
 
+import math
 import socket
 import sys
 
@@ -81,7 +82,9 @@ def test_an_imported_model_simulates_and_records_its_rules():
 def test_math_means_what_libsbml_says(formula, read):
     xml = as_sbml(f"=> Y; {formula}; Y = 0; x = 3")
     document = libsbml.readSBMLFromString(xml)
-    by_hand = {"min": 2 + 5 - 1 - 2 + 0 + 9}.get(formula[:3])
+    # libSBML cannot evaluate the first, and before version 5.22 it gets the logarithm to base 2 wrong.
+    logarithms = math.log10(3) + math.log(3) + math.log2(3) + 3 ** (1 / 3) + math.sqrt(3) + 1 / 9
+    by_hand = {"min(": 2 + 5 - 1 - 2 + 0 + 9, "log1": logarithms}.get(formula[:4])
     model = document.getModel()
     libsbml.SBMLTransforms.clearComponentValues(model)
     expected = by_hand or libsbml.SBMLTransforms.evaluateASTNode(model.getReaction(0).getKineticLaw().getMath(), model)

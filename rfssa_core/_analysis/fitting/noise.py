@@ -52,7 +52,9 @@ class Noise(NamedTuple):
                 f"{self.astray:.0%} of the frames lie in runs far from every level, so a level may be missing"
             )
         if self.baseline:
-            causes.append(f"the baseline drifts within the traces, by {self.baseline:.0%} of the step between levels")
+            causes.append(
+                f"the baseline drifts within the traces, or the levels do, by {self.baseline:.0%} of their step"
+            )
         if self.correlation:
             causes.append(
                 f"the noise of neighbouring frames correlates by {self.correlation:.2f}, as after a low-pass filter "

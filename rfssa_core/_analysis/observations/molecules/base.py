@@ -26,7 +26,9 @@ UNLIT = -1  # A path has this for the level of a frame in which a dye is bleache
 _SPREAD_LIMITS = (1e-3, 1.5)
 _LEAST_GUESSED_SPREAD = 0.03
 _SAMPLES_PER_FRAME = 32  # A simulated frame with blur is the mean of so many moments.
-_FEWEST_STEPS_PER_STAY = 3  # With fewer steps of the blur in a stay, the allowance for it is rough.
+# With so many steps of the blur in a frame, the rates come out over 4% high if a stay lasts fewer frames than this.
+_FEWEST_FRAMES_BY_STEPS = {1: 6.0, 2: 2.0, 3: 1.2}
+_FEWEST_FRAMES = 0.7
 _STIFFNESS = 10  # This is the penalty per frame for an unlit look that is brighter than a level by the levels' size.
 
 
@@ -105,7 +107,9 @@ class MoleculeObservation(FrameObservation):
     def doubts(self, model: Candidate) -> list[str]:
         if not self.blur.steps:
             return []
-        too_fast = self.traffic(model).too_fast(self.scheme, self.frame, _FEWEST_STEPS_PER_STAY / self.blur.steps)
+        too_fast = self.traffic(model).too_fast(
+            self.scheme, self.frame, _FEWEST_FRAMES_BY_STEPS.get(self.blur.steps, _FEWEST_FRAMES)
+        )
         return [f"{note}, which is too brief even with the allowance for blur" for note in too_fast]
 
     def allowances_in_words(self) -> str:

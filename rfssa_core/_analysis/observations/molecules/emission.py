@@ -27,7 +27,7 @@ class Looks(NamedTuple):
     means: Floats  # This is [component, channel]. The gain multiplies it.
     covariances: Floats | None = None  # This is [component, channel, channel], for a signal.
     bridging: Floats | float = 0.0  # Blur adds this to the covariances. The square of the gain multiplies it.
-    background: Floats | None = None  # This is the mean count in each channel that the gain does not multiply.
+    background: Floats | float = 0.0  # This is the part of each channel's mean that the gain does not multiply.
     outlier_share: float = 0.0
 
     def plain(self) -> "Looks":
@@ -91,7 +91,7 @@ class Emission(abc.ABC):
 
 
 class GaussianEmission(Emission):
-    """A frame is gain × mean + offset + own noise × a normal deviate, in units of each channel's ``spread``.
+    """A frame is gain × mean + background + offset + own noise × a normal deviate, in units of each channel's ``spread``.
 
     The effects are the logarithms of the gain and of the own noise, and then the offset of each channel.
     """
@@ -150,6 +150,7 @@ class GaussianEmission(Emission):
         gains = np.exp(effects[:, GAIN])
         noises = np.exp(effects[:, self.NOISE])
         slopes = dual.slopes_through(looks.means, np.tensordot(gains, found.on_means, 1))
+        slopes += dual.slopes_through(looks.background, found.on_means.sum(axis=(0, 1)))
         slopes += dual.slopes_through(looks.covariances, np.tensordot(noises**2, found.on_covariances, 1))
         slopes += dual.slopes_through(looks.bridging, np.tensordot(gains**2, found.on_covariances, 1))
         return slopes + dual.slopes_through(looks.outlier_share, -found.frames.sum() / (1 - plain.outlier_share))
@@ -179,7 +180,7 @@ class GaussianEmission(Emission):
         return [*super().shifts(one, other), np.concatenate([[0, 0], other - one])]
 
     def _means(self, looks: Looks, effects: Floats) -> Floats:
-        offsets = effects[:, None, self.OFFSETS] - self._centre / self._spread
+        offsets = effects[:, None, self.OFFSETS] + looks.background - self._centre / self._spread
         return np.exp(effects[:, GAIN, None, None]) * looks.means + offsets
 
     def _covariances(self, looks: Looks, effects: Floats) -> tuple[Floats, Floats]:

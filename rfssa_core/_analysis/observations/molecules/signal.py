@@ -21,7 +21,9 @@ from .emission import GAIN, GaussianEmission, Looks
 from .photophysics import DARK, ONE_DYE
 from .survey import Survey, scales, survey
 
-_BLUR_STEPS = 4  # With the variance that bridges them, these keep the rates within 2% down to one frame per stay.
+# A frame is cut into so many steps, by the number of levels, or else into one. With the variance that bridges them,
+# four keep the rates within 2% down to one frame per stay. More levels make far more mixtures of them.
+_BLUR_STEPS = {2: 4, 3: 2, 4: 2}
 _LEAST_OUTLIERS_GUESSED = 1e-3
 
 # The traces' own gains and offsets can make up for almost any levels, so a bold search would leave those far astray.
@@ -60,7 +62,9 @@ class MoleculeSignal(MoleculeObservation):
                 effect = emission.OFFSETS.start + c
                 name = noise.name("offset", "spread", c)
                 self.let_vary(effect, name, effects[:, effect], noise.spread[c], f"of channel {channel}")
-        self.assemble(level_of_state, _BLUR_STEPS if "blur" in request.allow_for else 0, emission, effects)
+        self.assemble(
+            level_of_state, _BLUR_STEPS.get(len(levels), 1) if "blur" in request.allow_for else 0, emission, effects
+        )
 
     @staticmethod
     def accepts(data: Data, request: Request, scheme: Scheme) -> bool:
@@ -82,8 +86,12 @@ class MoleculeSignal(MoleculeObservation):
     def exact_looks(self, model: Candidate, shares: Floats) -> Looks:
         names = self._names + self.dyes.looks
         covariances = self._noise.covariances(model.values, names)
+        means = self._noise.means(model.values, names) / self._noise.spread
+        # Two dyes show the camera's own baseline when both are dark. With one, dark may just look like a level.
+        background = means[names.index(DARK)] if ONE_DYE in names else 0.0
         return Looks(
-            means=shares @ (self._noise.means(model.values, names) / self._noise.spread),
+            means=shares @ (means - background),
+            background=background,
             covariances=(shares @ covariances.reshape(len(names), -1)).reshape(len(shares), *covariances.shape[1:]),
             outlier_share=model.values[OUTLIERS],
         )
