@@ -91,7 +91,7 @@ class Emission(abc.ABC):
 
 
 class GaussianEmission(Emission):
-    """A frame is gain × mean + background + offset + own noise × a normal deviate, in units of each channel's ``spread``.
+    """A frame is gain × mean + background + offset + own noise × a normal deviate, in units of the ``spread``.
 
     The effects are the logarithms of the gain and of the own noise, and then the offset of each channel.
     """
