@@ -14,6 +14,7 @@ from rfssa_core._base import checks
 from rfssa_core._engine.results import Seed, whole_seed
 from rfssa_core._model.enzyme import Enzyme, as_enzyme
 from rfssa_core._model.network import Network, Value, structure_of
+from rfssa_core._model.rates import joint
 from rfssa_core._model.rates.base import adjustable_numbers
 
 from .fit_result import FitWarning
@@ -123,14 +124,17 @@ def _network_of(model: Network | Value, observe: str | None) -> Network:
 
 def _enzyme_columns(enzyme: Network) -> dict[str, str]:
     """Return the column for each of an enzyme's parameters. Those of c are named as in the fit of a class."""
-    rates = structure_of(enzyme).rates
+    structure = structure_of(enzyme)
+    rates = structure.rates
+    shared = joint.parameter_names(rates, structure.joint_rates)
     columns = {}
     for name in enzyme.parameters:
         if name not in rates:
             columns[name] = "rate" if name == "c" else name
             continue
         for key in adjustable_numbers(rates[name]):
-            columns[f"{name}.{key}"] = key if name == "c" else f"{name}.{key}"
+            full_name = shared[name][key] if name in shared else f"{name}.{key}"
+            columns[full_name] = full_name.removeprefix("c.")
     return columns or {"c": "rate"}
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rfssa_core._base import checks
 from rfssa_core._base.arrays import Floats
-from rfssa_core._model.network import Network
+from rfssa_core._model.network import Network, structure_of
 from rfssa_core._model.record import Cases, Label, provenance
 
 from .loops import methods
@@ -21,6 +21,7 @@ from .results import Seed, require_free_names, require_network, variable, whole_
 from .running.cache import announced
 from .running.cluster import Cluster
 from .running.ensemble import Ensemble, Moments
+from .running.liveness import warn_if_empty
 from .running.local import Threads
 from .running.output import Output
 
@@ -79,6 +80,8 @@ class Batch:
         self.ensembles: list[Ensemble] = []
         for group in self._group_cases(float(times[-1]), options.method, goal):
             self.ensembles += self._ensembles_of(group, times)
+        if not self.cases:  # Among several cases, an empty one is most likely the first of a scan.
+            warn_if_empty(structure_of(self.networks[0]), stacklevel=3)
 
     def run_all(self) -> tuple[list[Output], int]:
         """Return every run, in an output for each case, and the number of firings."""

@@ -1,8 +1,8 @@
 """A network's events as a table among the constants, so that a loop's source does not grow with their number.
 
-An event at a fixed time is *scheduled*, and costs nothing until then. The others are *watched*. The table has the
-watched ones first, then the scheduled ones in order of time, and last a row that is never due. An expression is
-stored as the number of its shape, followed by the places of its arguments.
+An event at a fixed time is *scheduled*, and costs nothing until then. Those on a condition, and those that repeat,
+are *watched*. The table has the watched ones first, then the scheduled ones in order of time, and last a row that is
+never due. An expression is stored as the number of its shape, followed by the places of its arguments.
 """
 
 import math
@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from rfssa_core._model import operations
+from rfssa_core._model import operations, syntax, timing
 from rfssa_core._model.events import Trigger
 from rfssa_core._model.expressions import Call, Node, Time, Variable, reads_time
 
@@ -31,6 +31,7 @@ class Row(NamedTuple):
     values_at_trigger: bool
     persistent: bool
     at_start: bool
+    every: float  # If this is not zero, the event repeats at this interval from its moment on.
 
 
 # Each run keeps these in its state.
@@ -42,6 +43,9 @@ PROGRESS = (
     "stalled",  # This many checks in a row have not moved the time on.
 )
 
+# A run whose events draw random numbers also keeps these, for ``_numerics.draws``.
+DRAWING = ("seed", "draws")
+
 
 @dataclass
 class PlannedEvent:
@@ -49,8 +53,8 @@ class PlannedEvent:
     when: Node
     assign: dict[int, Node]  # The keys are places in the state.
     moment: float = math.inf  # A scheduled event fires at this time.
-    # For a watched event, this place in the state says whether its condition held at the last check. The next place
-    # says whether it is waiting to fire.
+    # For a watched event, this place in the state says whether its condition held at the last check, or how often
+    # it has repeated. The next place says whether it is waiting to fire.
     memory: int = -1
     values: list[int] = field(default_factory=list)  # These places hold what it is about to assign.
 
@@ -73,12 +77,18 @@ class EventTable:
         self._reserve = reserve
         self._place_of_rate = place_of_rate
         self.progress = {name: reserve(f"events_{name}") for name in PROGRESS} if events else {}
+        parts = [part for event in events for tree in event.assign.values() for part in timing.subtrees(tree)]
+        if any(part.operation in syntax.DRAWS for part in parts):
+            self.progress |= {name: reserve(f"events_{name}") for name in DRAWING}
 
         self.watched: list[PlannedEvent] = []
         scheduled = []
         for event in events:
             moment = self._fixed_moment(event)
             if moment is None:
+                self.watched.append(event)
+            elif event.trigger.every:
+                event.moment = moment if moment < math.inf else event.trigger.every  # It is not to fire at the start.
                 self.watched.append(event)
             else:
                 event.moment = moment
@@ -135,9 +145,10 @@ class EventTable:
 
     def _timed_parts(self) -> list[Node]:
         """Return trees such that no watched condition changes with time alone while none of them does."""
-        comparisons = [part for event in self.watched for part in _comparisons_of_time(event.when)]
+        conditions = [event.when for event in self.watched if not event.trigger.every]
+        comparisons = [part for condition in conditions for part in _comparisons_of_time(condition)]
         if Time() in comparisons or any(map(reads_state, comparisons)):
-            return [event.when for event in self.watched if reads_time(event.when)]
+            return list(filter(reads_time, conditions))
         return comparisons
 
     def _write(self, events: list[PlannedEvent], scheduled: list[PlannedEvent], timed: list[Node]) -> dict[str, int]:
@@ -174,7 +185,8 @@ class EventTable:
             assigned=len(event.assign),
             values_at_trigger=options.values_at_trigger,
             persistent=options.persistent,
-            at_start=options.at_start,
+            at_start=options.at_start or bool(event.trigger.every),
+            every=event.trigger.every,
         )
 
     def _store_expression(self, tree: Node) -> int:

@@ -248,6 +248,8 @@ class Plan:
 
     def _code(self, name: str, t_end: float) -> Code:
         code = loop_code(self.structure.rates[name], linear=name not in self._nonlinear_rates, t_end=t_end)
+        if any(name == group[-1] for group in self.structure.joint_rates):
+            code.constants["is_last"] = 1.0
         if code.path.horizon < t_end < math.inf:
             raise ValueError(f"the samples of {name!r} end at t = {code.path.horizon}, before the run's end at {t_end}")
         if code.clock.after_event and self.structure.events:

@@ -16,6 +16,7 @@ from .loops import methods
 from .plan import Plan
 from .results import Seed, name_clash, require_free_names, require_network, variable, whole_seed
 from .running import single
+from .running.liveness import warn_if_empty
 from .running.output import named_rows
 
 
@@ -69,6 +70,7 @@ def events(
         require_free_names(network, ["molecule"])
     t_end = checks.non_negative("t_end", t_end)
     options = _checked_options(seed, max_events, method, progress)
+    warn_if_empty(structure, stacklevel=2)
     log = single.run_events(network, t_end, options)
 
     fired = log.output.reactions

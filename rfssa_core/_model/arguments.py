@@ -8,7 +8,7 @@ from rfssa_core._base import checks
 
 from . import expressions
 from .events import Event
-from .rates.base import Rate
+from .rates.base import Rate, rate_names
 from .rates.constant import Constant
 
 # A rate or a parameter is a number, a model of c, or an expression.
@@ -17,12 +17,15 @@ Value = float | Constant | Rate | str
 
 def value(what: str, given: object) -> Value:
     """Check one rate or parameter."""
+    if isinstance(given, Rate) and rate_names(given):
+        names = rate_names(given)
+        raise ValueError(f"{what} holds the named rates {', '.join(names)}; choose one, as in conformers[{names[0]!r}]")
     if isinstance(given, Rate | Constant | str):
         return given
     if hasattr(given, "support"):
         raise ValueError(
             f"{what} is a bare law w; say how it moves in time, as in rf.RandomJumps(w, jump_rate=...) or, for a gamma "
-            "law, rf.GammaDiffusion(a, b, relaxation_rate=...)"
+            "law, rf.GammaDiffusion(a, b, relaxation_rate=...); for one that is drawn once and kept, rf.Static(w)"
         )
     if callable(given):
         raise ValueError(f"{what} must be a number or a model of c; for a function of time use rf.TimeVarying(...)")

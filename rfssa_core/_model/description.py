@@ -3,7 +3,7 @@
 from rfssa_core._base.tabulation import Table, brief
 
 from .arguments import Value
-from .events import Assigned, Event
+from .events import Assigned, Trigger
 from .rates.per_molecule import PerMolecule
 from .rates.time_varying import TimeVarying
 from .reactions import Channel
@@ -29,13 +29,15 @@ def tables(structure: Structure) -> list[Table]:
 
     owners = [("fluctuating rate", "belongs to")]
     for name, model in structure.rates.items():
+        others = [other for group in structure.joint_rates if name in group for other in group if other != name]
+        company = f"; it switches with {', '.join(others)}" if others else ""
         if isinstance(model, PerMolecule):
-            owners.append((name, f"per molecule: each of {', '.join(model.species)} has its own"))
+            owners.append((name, f"per molecule: each of {', '.join(model.species)} has its own{company}"))
         elif not isinstance(model, Assigned | TimeVarying):
-            owners.append((name, "shared by all molecules"))
+            owners.append((name, f"shared by all molecules{company}"))
 
     events = [("event", "effect")]
-    events += [(trigger.label, _effect(trigger.event)) for trigger in structure.triggers]
+    events += [(trigger.label, _effect(trigger, structure)) for trigger in structure.triggers]
     return [reactions, notes, species, parameters, owners, events]
 
 
@@ -46,7 +48,13 @@ def _propensity(structure: Structure, channel: Channel, rate: Value) -> str:
     return " * ".join([brief(rate), *combinations])
 
 
-def _effect(event: Event) -> str:
-    moment = f"when {event.when}" if isinstance(event.when, str) else f"at t = {event.when:g}"
+def _effect(trigger: Trigger, structure: Structure) -> str:
+    event = trigger.event
+    if not isinstance(event.when, str):
+        moment = f"at t = {event.when:g}"
+    else:
+        moment = f"at t = {event.when}" if structure.takes_as_time(trigger) else f"when {event.when}"
+    if trigger.every:
+        moment += f" and then every {event.every if isinstance(event.every, str) else f'{event.every:g}'}"
     assignments = [f"{name} = {value}".removesuffix(".0") for name, value in event.assign.items()]
     return f"{moment}: {', '.join(assignments)}"

@@ -24,15 +24,23 @@ _NEEDED_LOGIT = 20  # scipy must be able to compute the quantiles at least this 
 _NEGLIGIBLE_TAIL = 1e-30
 
 
-def gamma(a: float, b: float) -> ScipyDistribution:
+def gamma(
+    a: float | None = None, b: float | None = None, *, mean: float | None = None, cv: float | None = None
+) -> ScipyDistribution:
     """Return the paper's gamma distribution of a rate constant, w(c) = c^(a-1) exp(-c/b) / (b^a Γ(a)).
+
+    Give either `a` and `b`, or `mean` and `cv`.
 
     Parameters
     ----------
-    a : float
+    a : float, optional
         The shape, which has no unit. The coefficient of variation is 1/√a, so a small `a` means strong disorder.
-    b : float
+    b : float, optional
         The scale, in the unit of the rate constant, such as 1/s. The mean is a·b.
+    mean : float, optional
+        The mean, in the unit of the rate constant.
+    cv : float, optional
+        The coefficient of variation: the standard deviation over the mean.
 
     Returns
     -------
@@ -44,10 +52,24 @@ def gamma(a: float, b: float) -> ScipyDistribution:
     >>> w = rf.gamma(a=4.2, b=220)
     >>> round(w.mean())
     924
+    >>> round(rf.gamma(mean=924, cv=0.5).std())
+    462
     """
     from scipy import stats
 
-    return stats.gamma(checks.positive("the shape a", a), scale=checks.positive("the scale b", b))
+    shape, scale = gamma_arguments(a, b, mean, cv)
+    return stats.gamma(shape, scale=scale)
+
+
+def gamma_arguments(a: object, b: object, mean: object, cv: object) -> tuple[float, float]:
+    """Check either pair of arguments, and return the shape and the scale."""
+    if mean is None and cv is None and a is not None and b is not None:
+        return checks.positive("the shape a", a), checks.positive("the scale b", b)
+    if a is not None or b is not None or mean is None or cv is None:
+        raise ValueError("a gamma distribution needs either a and b, or mean= and cv=")
+    variation = checks.positive("cv", cv)
+    shape = checks.positive("the shape 1/cv²", 1 / variation / variation)
+    return shape, checks.positive("mean", mean) / shape
 
 
 class Recipe(NamedTuple):

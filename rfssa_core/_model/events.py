@@ -23,10 +23,14 @@ class Event(Immutable):
     Parameters
     ----------
     when : float or str
-        A time, in the network's unit of time, or a condition such as ``"X > 30"``.
+        A time, in the network's unit of time, or a condition such as ``"X > 30 and not Y > 2"``. Text that compares
+        nothing and reads only fixed parameters, such as ``"T / 2"``, is a time.
     assign : dict
         New values for species and constant parameters, by name. Each is a number or an expression, and all are
-        assigned at once. A count must come out whole.
+        assigned at once. A count must come out whole. An expression may draw ``binomial(n, p)``, ``poisson(mean)`` or
+        ``geometric(mean)``, which counts from 0. Every call is an independent draw.
+    every : float or str, optional
+        The event repeats at this interval from the time `when` on. It may be a formula of fixed parameters.
     name : str, optional
         The event's name in results and messages.
     at_start : bool, default True
@@ -42,10 +46,15 @@ class Event(Immutable):
 
     >>> events = [rf.Event(25, {"k": 0}), rf.Event("X > 30", {"X": "floor(X / 2)"})]
     >>> network = rf.Network([("-> X", "k")], parameters={"k": 5}, events=events)
+
+    A cell divides every 20 minutes, and each molecule goes to either daughter:
+
+    >>> division = rf.Event(20, {"X": "binomial(X, 0.5)"}, every=20)
     """
 
     when: float | str
     assign: Mapping[str, float | str]
+    every: float | str | None
     name: str | None
     at_start: bool
     persistent: bool
@@ -56,6 +65,7 @@ class Event(Immutable):
         when: float | str,
         assign: Mapping[str, float | str],
         *,
+        every: float | str | None = None,
         name: str | None = None,
         at_start: bool = True,
         persistent: bool = True,
@@ -69,6 +79,7 @@ class Event(Immutable):
         self._set(
             when=when if isinstance(when, str) else checks.non_negative("an event's time", when),
             assign=MappingProxyType(values),
+            every=every if every is None or isinstance(every, str) else checks.positive("every", every),
             name=None if name is None else str(name),
             at_start=bool(at_start),
             persistent=bool(persistent),
@@ -76,7 +87,10 @@ class Event(Immutable):
         )
 
     def _arguments(self) -> Arguments:
-        return vars(self) | {"assign": dict(self.assign)}
+        arguments = vars(self) | {"assign": dict(self.assign)}
+        if self.every is None:
+            del arguments["every"]
+        return arguments
 
 
 @dataclass(frozen=True)
@@ -87,6 +101,7 @@ class Trigger:
     when: Node
     assign: dict[str, Node]
     event: Event
+    every: float = 0.0  # If this is not zero, ``when`` is t ≥ the first time.
 
     @property
     def trees(self) -> list[Node]:

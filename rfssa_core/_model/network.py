@@ -9,13 +9,11 @@ from typing import Self
 from rfssa_core._base import checks, tabulation
 from rfssa_core._base.immutable import Arguments, Immutable, rebuild
 
-from . import description, expressions, guards
+from . import description, doubts, guards
 from .arguments import Value
 from .events import Event
 from .reactions import without_species
 from .structure import Structure
-
-_MOST_NAMED = 5  # A warning names this many reactions.
 
 
 class Network(Immutable):
@@ -76,10 +74,8 @@ class Network(Immutable):
         notes: Mapping[str, str] | None = None,
     ) -> None:
         self._adopt(Structure(reactions, initial, parameters, buffered, events, notes))
-        ignored = _ignored_reactants(self._structure)
-        if ignored:
-            advice = "An expression is the whole propensity: for mass action, multiply it by the reactants"
-            warnings.warn(f"{'; '.join(ignored[:_MOST_NAMED])}. {advice}", stacklevel=2)
+        for doubt in doubts.about(self._structure):
+            warnings.warn(doubt, stacklevel=2)
 
     def with_parameters(self, /, **values: Value) -> Network:
         """Return a copy in which some parameters have new values or models.
@@ -102,7 +98,11 @@ class Network(Immutable):
             arguments["reactions"] = [(without_species(text, moved), rate) for text, rate in self.reactions]
             arguments["initial"] = {name: x for name, x in arguments["initial"].items() if name not in moved}
             arguments["buffered"] = [name for name in self.buffered if name not in moved]
-        return rebuild(Network, arguments)
+        network = rebuild(Network, arguments)
+        if any(isinstance(value, str) for value in values.values()):  # A new formula may raise new doubts.
+            for doubt in sorted(set(doubts.about(structure_of(network))) - set(doubts.about(self._structure))):
+                warnings.warn(doubt, stacklevel=2)
+        return network
 
     def with_initial(self, /, **counts: float | str) -> Network:
         """Return a copy in which some species start from other counts.
@@ -183,15 +183,3 @@ class Network(Immutable):
 def structure_of(network: Network) -> Structure:
     """Return what the rest of the package needs to know of a network, and users do not."""
     return network._structure  # noqa: SLF001
-
-
-def _ignored_reactants(structure: Structure) -> list[str]:
-    """Name the reactants that an expression leaves out, as if it were a mass-action constant."""
-    found = []
-    for channel in structure.channels:
-        if channel.constant is not None:
-            continue
-        for name in sorted(channel.equation.reactants.keys() - expressions.names(channel.propensity)):
-            if name not in structure.buffered:
-                found.append(f"the propensity of {channel.label!r} ignores its reactant {name}")
-    return found

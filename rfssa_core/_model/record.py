@@ -12,10 +12,11 @@ import xarray as xr
 from rfssa_core._base.immutable import Immutable, arguments_of, library_class, rebuild
 from rfssa_core._base.version import __version__
 
+from . import expressions, syntax, timing
 from .distributions import Distribution, ScipyDistribution
 from .network import Network, structure_of
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Result = xr.Dataset | xr.DataArray
 Label = str | float
@@ -145,7 +146,10 @@ def model_of(result: Result) -> Network | dict[Label, Network]:
     """
     check_format(result, "this result")
     try:
-        model = decode(json.loads(result.attrs["model"]))
+        stored = json.loads(result.attrs["model"])
+        if result.attrs["format_version"] < 3:
+            _mark_conditions(stored)
+        model = decode(stored)
         if not isinstance(model, Cases):
             return model
         networks = dict(zip(model.labels, model.networks, strict=True))
@@ -158,6 +162,23 @@ def model_of(result: Result) -> Network | dict[Label, Network]:
         return networks[present]
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise ValueError(f"cannot rebuild the model of this result: {error}") from None
+
+
+def _mark_conditions(data: Json) -> None:
+    """Before version 3, an event's text was always a condition. Add a comparison to any that would now be a time."""
+    if isinstance(data, list):
+        for item in data:
+            _mark_conditions(item)
+    elif isinstance(data, dict) and data.get("type") == "Event":
+        when = data["arguments"]["when"]
+        if (
+            isinstance(when, str)
+            and timing.is_bare_number(tree := syntax.parse(when))
+            and "t" not in expressions.names(tree)
+        ):
+            data["arguments"]["when"] = f"({when}) != 0"
+    elif isinstance(data, dict):
+        _mark_conditions(list(data.values()))
 
 
 def check_format(result: Result, what: str) -> None:

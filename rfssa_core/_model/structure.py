@@ -12,12 +12,13 @@ from rfssa_core._base import checks
 from rfssa_core._base.immutable import Arguments
 from rfssa_core._numerics.intervals import Interval
 
-from . import arguments, expressions, operations, syntax
+from . import arguments, expressions, operations, syntax, timing
 from .arguments import Value
 from .carriers import Carriers
 from .events import Assigned, Event, Trigger
 from .expressions import Call, Name, Node, Time, Variable
 from .formulas import resolve_name, write_out
+from .rates import joint
 from .rates.base import Rate, in_condition, value_range
 from .rates.constant import Constant
 from .reactions import ARROW, Channel, Equation, mass_action, parse_equation
@@ -48,6 +49,8 @@ class Structure:
         The other species, which are buffered and read only by expressions.
     rates
         Every parameter that fluctuates or that events assign, by the name under which it is recorded.
+    joint_rates
+        The groups of those rates that follow one process. Each stands in a row among them.
     formulas
         The parameters that are formulas, written out so that none names another.
     channels, triggers
@@ -96,8 +99,10 @@ class Structure:
         for name, count in given_counts.items():
             counts[name] = self._initial_value(name, count, assigned)
         self.initial_formulas = {name: text for name, text in given_counts.items() if isinstance(text, str)}
-        self.triggers = tuple(self._make_trigger(i, event) for i, event in enumerate(self.events))
+        self.triggers = tuple(self._make_trigger(i, event, assigned) for i, event in enumerate(self.events))
         self.channels = self._make_channels(equations)
+        self.joint_rates = joint.groups_among(self.rates)
+        self.rates = joint.in_a_row(self.rates, self.joint_rates)
         self.carriers = Carriers(self.rates, self.channels, self.initial, self.parameters, self.buffered)
         self._refuse_unused(given_counts.keys() - reacting.keys(), reacting)
 
@@ -119,9 +124,9 @@ class Structure:
 
     # These methods read expressions and values.
 
-    def read(self, text: str) -> Node:
+    def read(self, text: str, may_draw: bool = False) -> Node:
         """Parse an expression, and resolve its names."""
-        return self.resolve(syntax.parse(text))
+        return self.resolve(syntax.parse(text, may_draw))
 
     def resolve(self, tree: Node) -> Node:
         """Write the formulas into a tree, and refuse any name that this network lacks."""
@@ -156,8 +161,8 @@ class Structure:
         return float(operations.evaluate(tree, value))
 
     def fixed_value(self, name: str) -> float:
-        """Return the value of a name that this network does not record, or NaN if it has no such name."""
-        if name not in self.parameters:
+        """Return the value of a name that this network does not record, or NaN if it has no single value."""
+        if name not in self.parameters or self.varies(self.read(name)):
             return math.nan
         return self.at_start(self.read(name))
 
@@ -174,6 +179,11 @@ class Structure:
             if isinstance(leaf, Name) and (leaf.name in self.initial or leaf.name in self.rates):
                 return True
         return False
+
+    def takes_as_time(self, trigger: Trigger) -> bool:
+        """Return whether an event's ``when`` is text that was read as a time, and not as a condition."""
+        text = trigger.event.when
+        return isinstance(text, str) and trigger.when == Call("less_equal", (self.read(text), Time()))
 
     # These methods say what a result holds, and find what a user asks for.
 
@@ -197,6 +207,10 @@ class Structure:
             if not isinstance(condition, str):
                 raise ValueError('it must be text, such as "P >= 100"')
             tree = expressions.substitute(self.read(condition), replacement)
+            self._require_exact_periods(tree)
+            for group in self.joint_rates:
+                if len(expressions.names(tree) & set(group)) > 1:
+                    raise ValueError(f"it reads several of {', '.join(group)}, which switch together; use one of them")
         except ValueError as error:
             raise ValueError(f"the condition {condition!r}: {error}") from None
         return Trigger(condition, tree, {}, Event(condition, {}))
@@ -255,14 +269,16 @@ class Structure:
             return checks.finite(what, value)
         return checks.count(what, value)
 
-    def _make_trigger(self, index: int, event: Event) -> Trigger:
+    def _make_trigger(self, index: int, event: Event, assigned: set[str]) -> Trigger:
         label = event.name or f"event {index}"
         try:
-            when = self.read(event.when) if isinstance(event.when, str) else Call("less_equal", (event.when, Time()))
-            assign = {name: self.read(x) if isinstance(x, str) else x for name, x in event.assign.items()}
+            when, every = self._timing(event, assigned)
+            assign = {}
+            for name, value in event.assign.items():
+                assign[name] = self.read(value, may_draw=True) if isinstance(value, str) else value
             for name, tree in assign.items():
                 self._allow_assignment(name, tree)
-            trigger = Trigger(label, when, assign, event)
+            trigger = Trigger(label, when, assign, event, every)
             for name in sorted(set().union(*map(expressions.names, trigger.trees))):
                 if isinstance(self.parameters.get(name), Rate):
                     raise ValueError(f"it reads {name!r}, and events cannot read a fluctuating rate")
@@ -270,6 +286,34 @@ class Structure:
             where = f"event {label!r}" if event.name else label
             raise ValueError(f"{where}: {error}") from None
         return trigger
+
+    def _timing(self, event: Event, assigned: set[str]) -> tuple[Node, float]:
+        """Return an event's condition, and the interval at which it repeats, or 0."""
+
+        def is_fixed(tree: Node) -> bool:
+            return not self.varies(tree) and not expressions.names(tree) & assigned
+
+        when = self.read(event.when) if isinstance(event.when, str) else event.when
+        is_time = timing.is_bare_number(when) and is_fixed(when)
+        if is_time:
+            checks.non_negative("its time", self.at_start(when))
+            when = Call("less_equal", (when, Time()))
+        self._require_exact_periods(when)
+        if event.every is None:
+            return when, 0.0
+        if not is_time:
+            raise ValueError(f"every= repeats an event from a fixed time on, and {event.when!r} is a condition")
+        every = self.read(event.every) if isinstance(event.every, str) else event.every
+        if not is_fixed(every):
+            raise ValueError(
+                f"every must be a number, or a formula of parameters that do not vary; got {event.every!r}"
+            )
+        return when, checks.positive("every", self.at_start(every))
+
+    def _require_exact_periods(self, condition: Node) -> None:
+        for period in timing.periods_tested_exactly(condition):
+            if not self.varies(period):
+                timing.require_exact_multiples(self.at_start(period))
 
     def _allow_assignment(self, name: str, tree: Node) -> None:
         """Check the target of an assignment. A parameter or an input joins the rates, since it now changes."""

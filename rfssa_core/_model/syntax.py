@@ -5,6 +5,7 @@ a name, Python's keywords included.
 """
 
 import ast
+import itertools
 import re
 
 from rfssa_core._base import checks
@@ -21,6 +22,8 @@ _FUNCTIONS = {
     "where": ("where", 3),
     "positive": ("positive_part", 1),
 }
+DRAWS = {"binomial": 2, "poisson": 1, "geometric": 1}  # Only an event's new values may call these.
+_FUNCTIONS |= {name: (name, count) for name, count in DRAWS.items()}
 _FUNCTION_NAMES = {operation: name for name, (operation, _) in _FUNCTIONS.items()}
 _BINARY = {
     ast.Add: "add",
@@ -52,13 +55,18 @@ _SYMBOLS = {
 }
 
 
-def parse(text: str) -> Node:
+def parse(text: str, may_draw: bool = False) -> Node:
     """Return the tree of an expression."""
     words: list[str] = []
     tokens: list[str] = []
     try:
-        for token in _TOKEN.finditer(text):
-            tokens.append(_in_python(token, words))
+        found = list(_TOKEN.finditer(text))
+        for token, following in itertools.zip_longest(found, found[1:]):
+            if not may_draw and token[0] in DRAWS and following and following[0] == "(":
+                raise ValueError(
+                    f"{token[0]}(...) draws a random number, which only the values that an Event assigns may do"
+                )
+            tokens.append(token[0] if _is_logical(token, tokens, following) else _in_python(token, words))
         return _convert(ast.parse(" ".join(tokens), mode="eval").body, words, 0)
     except (SyntaxError, RecursionError, MemoryError):
         if len(tokens) < _MANY_TOKENS:
@@ -68,6 +76,16 @@ def parse(text: str) -> Node:
     except ValueError as error:
         cause = str(error)
     raise ValueError(f"cannot read the expression {text[:_QUOTED]!r}: {cause}")
+
+
+def _is_logical(token: re.Match[str], before: list[str], following: re.Match[str] | None) -> bool:
+    """Return whether a word is ``and``, ``or`` or ``not`` in a place where no name could stand."""
+    follows_operand = bool(before) and bool(re.fullmatch(r"\)|n\d+|\d.*", before[-1]))
+    if token[0] in ("and", "or"):
+        return follows_operand
+    if token[0] != "not" or follows_operand or following is None:
+        return False
+    return bool(following["name"] or following["number"] or following[0] == "(")
 
 
 def _in_python(token: re.Match[str], words: list[str]) -> str:
@@ -99,6 +117,10 @@ def _convert(node: ast.expr, words: list[str], depth: int) -> Node:
             return convert(operand)[0]
         case ast.UnaryOp(ast.USub(), operand):
             return Call("negative", convert(operand))
+        case ast.UnaryOp(ast.Not(), operand):
+            return Call("equal", (*convert(operand), 0.0))
+        case ast.BoolOp(connective, values):
+            return _connected(list(convert(*values)), needs_all=isinstance(connective, ast.And))
         case ast.BinOp(left, operator, right) if type(operator) in _BINARY:
             operands = _chained_operands(node)
             if len(operands) > LONG_CHAIN:
@@ -117,6 +139,18 @@ def _convert(node: ast.expr, words: list[str], depth: int) -> Node:
                 return balanced(operation, list(convert(*arguments)))
             return Call(operation, convert(*arguments))
     raise SyntaxError
+
+
+def _connected(tests: list[Node], needs_all: bool) -> Node:
+    """Return 1 or 0. As in Python, a test counts only if those before it have not decided, so it may be NaN then."""
+    if len(tests) == 1:
+        (test,) = tests
+        is_one_or_zero = isinstance(test, Call) and test.operation in ("less", "less_equal", "equal")
+        return test if is_one_or_zero else Call("where", (test, 1.0, 0.0))
+    half = len(tests) // 2
+    first = tests[0] if half == 1 else _connected(tests[:half], needs_all)
+    rest = _connected(tests[half:], needs_all)
+    return Call("where", (first, rest, 0.0) if needs_all else (first, 1.0, rest))
 
 
 def _chained_operands(node: ast.BinOp) -> list[ast.expr]:

@@ -20,6 +20,7 @@ __all__ = [
     "arithmetic",
     "batches",
     "callbacks",
+    "draws",
     "fluctuation_intervals",
     "inlined",
     "intervals",

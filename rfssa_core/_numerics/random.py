@@ -38,6 +38,12 @@ def open_stream(key: Words | Stream, run: int) -> Stream:
     return _scramble(key[0], run), _scramble(key[1], run), _scramble(key[2], run), _scramble(key[3], run)
 
 
+@jitable
+def replayed_uniform(seed: float, position: float) -> float:
+    """Return the uniform number at a position in the sequence that this seed stands for."""
+    return float(_odd(_scramble(reinterpret(seed), int(position)))) * 2.0**-53
+
+
 @inlined
 def _advance(rng: Stream) -> Stream:
     s0, s1, s2, s3 = rng

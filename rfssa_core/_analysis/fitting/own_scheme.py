@@ -19,7 +19,8 @@ from rfssa_core._base.immutable import rebuild
 from rfssa_core._model import algebra, expressions
 from rfssa_core._model.expressions import Name
 from rfssa_core._model.network import Network, structure_of
-from rfssa_core._model.rates.base import Rate, adjustable_numbers, with_numbers
+from rfssa_core._model.rates import joint
+from rfssa_core._model.rates.base import Rate, with_numbers
 from rfssa_core._model.rates.per_molecule import PerMolecule
 from rfssa_core._model.record import decode
 from rfssa_core._numerics import dual
@@ -219,15 +220,19 @@ class OwnScheme(Problem):
             *(expressions.names(structure.read(text)) for text in structure.initial_formulas.values())
         )
         numbers = {name: structure.number(name) for name in self.scheme.parameters if name not in structural}
-        for name, rate in self.scheme.rates.items():
-            numbers |= {f"{name}.{key}": value for key, value in adjustable_numbers(rate).items()}
-        return numbers
+        return numbers | self.scheme.rate_numbers
 
     def _setting(self, values: Values) -> dict[str, float | Rate]:
         """Return the network's parameters, with the models of c that these values give."""
         setting: dict[str, float | Rate] = {name: x for name, x in values.items() if name in self._given.parameters}
-        for name, rate in self.scheme.rates.items():
-            setting[name] = with_numbers(rate, {key: values[f"{name}.{key}"] for key in adjustable_numbers(rate)})
+        numbers = {name: self.scheme.numbers_of(name, values) for name in self.scheme.rates}
+        structure = self.scheme.structure
+        for group in structure.joint_rates:
+            fitted = {name: numbers.pop(name) for name in group if name in numbers}
+            if fitted:  # Even a rate that the data do not depend on must go on following the others.
+                setting |= joint.refitted({name: structure.rates[name] for name in group}, fitted)
+        for name, own in numbers.items():
+            setting[name] = with_numbers(self.scheme.rates[name], own)
         return setting
 
     # These methods serve the search.

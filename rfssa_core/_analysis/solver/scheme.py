@@ -14,7 +14,8 @@ from rfssa_core._base import checks
 from rfssa_core._base.arrays import Floats, Integers
 from rfssa_core._model import operations
 from rfssa_core._model.network import Network, structure_of
-from rfssa_core._model.rates.base import Modes, Rate, adjustable_numbers, basis_size, modes_of
+from rfssa_core._model.rates import joint as joint_rates
+from rfssa_core._model.rates.base import Modes, Rate, adjustable_numbers, basis_size, has_a_start, modes_of
 from rfssa_core._model.rates.per_molecule import PerMolecule
 from rfssa_core._model.rates.static import Static
 from rfssa_core._model.structure import Structure
@@ -49,7 +50,7 @@ class Scheme:
     channels, rates, parameters
         The reactions, the fluctuating rates and the plain parameters that affect what is seen.
     rate_numbers
-        The adjustable numbers of each fluctuating rate.
+        The adjustable numbers of the fluctuating rates, by their names in a ``Setting``.
     static
         The names of the rates that are drawn once for each trace.
     size
@@ -83,10 +84,10 @@ class Scheme:
         if self.static and not in_traces:
             raise _no_solver(self.rates[self.static[0]])
         self.parameters = [name for name in network.parameters if name in read and name not in self.rates]
-        self.rate_numbers = {name: adjustable_numbers(rate) for name, rate in self.rates.items()}
+        self._name_the_numbers()
 
         species = [name for name in self.structure.counted if name in read and name not in network.buffered]
-        _, trial_values = _together(self._bases({}, _TRIAL_SIZE))
+        _, _, trial_values = self._fluctuation({}, _TRIAL_SIZE)
         counts, targets = states.explore(self.structure, self.channels, species, trial_values)
         self.size = len(counts)
         self.counts = {name: counts[:, i, None] for i, name in enumerate(species)}
@@ -106,7 +107,9 @@ class Scheme:
         """Return the sizes of basis to try in turn. There is one, if every rate has finitely many values."""
 
         def rows(size: int) -> int:
-            return self.size * math.prod(basis_size(rate, size) for rate in self.rates.values())
+            return self.size * math.prod(
+                basis_size(rate, size) for name, rate in self.rates.items() if name not in self._leader_of
+            )
 
         sizes = [size for size in _BASIS_SIZES if size <= finest and rows(size) <= MOST_STATES]
         if len(sizes) < 2:  # It takes two to see whether the answer has settled.
@@ -126,8 +129,7 @@ class Scheme:
 
         ``shares`` are those of the traces that start in each state. State 0 has the network's own starting counts.
         """
-        bases = self._bases(setting, size)
-        joint, rates = _together(bases)
+        bases, joint, rates = self._fluctuation(setting, size)
         values = []
         for name in self._assembler.names:
             value = rates[name] if name in rates else setting.get(name, self._own_values[name])
@@ -169,12 +171,32 @@ class Scheme:
     def _own_value(self, name: str) -> Floats | float:
         return self.counts[name].astype(float) if name in self.counts else self.structure.number(name)
 
-    def _bases(self, setting: Setting, size: int) -> dict[str, Modes]:
-        bases = {}
-        for name, own_numbers in self.rate_numbers.items():
-            numbers = tuple((key, setting.get(f"{name}.{key}", own)) for key, own in own_numbers.items())
-            bases[name] = _remembered_modes(numbers, self.rates[name], size)
-        return bases
+    def numbers_of(self, name: str, setting: Setting) -> dict[str, float]:
+        """Return the numbers of one fluctuating rate, by the rate's own keys."""
+        return {key: setting.get(full, self.rate_numbers[full]) for key, full in self._full_names[name].items()}
+
+    def _name_the_numbers(self) -> None:
+        groups = [[name for name in group if name in self.rates] for group in self.structure.joint_rates]
+        groups = [group for group in groups if group]
+        self._leader_of = {name: group[0] for group in groups for name in group[1:]}
+        self._full_names = {
+            name: {key: f"{name}.{key}" for key in adjustable_numbers(rate)} for name, rate in self.rates.items()
+        }
+        self._full_names |= joint_rates.parameter_names(self.rates, groups)
+        self.rate_numbers: dict[str, float] = {}
+        for name, rate in self.rates.items():
+            self.rate_numbers |= {self._full_names[name][key]: x for key, x in adjustable_numbers(rate).items()}
+
+    def _fluctuation(self, setting: Setting, size: int) -> tuple[dict[str, Modes], Modes, dict[str, Floats]]:
+        """Return the basis of each independent process, all of them as one, and each rate's values on that."""
+        own = {}
+        for name, rate in self.rates.items():
+            own[name] = _remembered_modes(tuple(self.numbers_of(name, setting).items()), rate, size)
+        bases = {name: basis for name, basis in own.items() if name not in self._leader_of}
+        joint, values = _together(bases)
+        for name, leader in self._leader_of.items():  # Such a rate has its values on its leader's basis.
+            values[name] = _together(bases | {leader: own[name]})[1][leader]
+        return bases, joint, values
 
 
 _NO_FLUCTUATION = Modes(c=np.zeros(1), generator=np.zeros((1, 1)), root=np.ones(1))
@@ -205,7 +227,12 @@ def _process_in_time(structure: Structure, name: str) -> Rate:
         come_or_go = any(fate.before is None or fate.after is None for fate in structure.carriers.fates.values())
         if molecules != 1 or come_or_go:
             raise ValueError(f"the rate {name!r} is per molecule, so there must be one molecule, which stays")
-        return rate.model
+        rate = rate.model
+    if has_a_start(rate):
+        raise ValueError(
+            f"the rate {name!r} has a start, and the solver and the fits describe a rate in its stationary state. "
+            "Leave out its start=, or simulate the relaxation."
+        )
     return rate
 
 

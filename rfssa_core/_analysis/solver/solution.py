@@ -115,6 +115,8 @@ class Solution:
         is_standard_enzyme = isinstance(enzyme, Enzyme) and observe == "P"
         if observe is not None and isinstance(enzyme, Network) and not is_standard_enzyme:
             self._scheme = Scheme(enzyme, str(observe))
+        elif isinstance(enzyme, Enzyme) and (isinstance(enzyme.k1, Rate) or isinstance(enzyme.k_minus1, Rate)):
+            self._scheme = Scheme(enzyme, "P")
         else:
             self._take_enzyme(enzyme)
         self._chains: dict[int, Spectrum | Matrices | Moments] = {}

@@ -69,7 +69,7 @@ def _finding(assessment: RawAssessment) -> str:
 
 def _fluctuation(assessment: RawAssessment) -> str:
     rate = structure_of(assessment.best.network()).rates[str(assessment.rate)]
-    assert isinstance(rate, Conformers)
+    assert isinstance(rate, Conformers) and isinstance(rate.rates, tuple)
     (slow, slow_share), (fast, _) = sorted(zip(rate.rates, rate.occupancy, strict=True))
     mean = slow * slow_share + fast * (1 - slow_share)
     variation = (fast - slow) * math.sqrt(slow_share * (1 - slow_share)) / mean

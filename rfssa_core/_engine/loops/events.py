@@ -1,7 +1,7 @@
 """Write the function ``check_events``, which every loop calls to fire at most one event of the ``event_table``.
 
 1. Note the scheduled events whose time has come.
-2. Evaluate each watched condition, and note those that have turned true.
+2. Evaluate each watched condition, and note those that have turned true, and the repeats that have come round.
 3. If any event is waiting, fire the first in order, and ask to be called again at once.
 4. Otherwise find the next time at which something can be due.
 
@@ -10,9 +10,12 @@ arithmetic proves each condition on t constant over a window, and the window shr
 point where one is not.
 """
 
-from rfssa_core._engine.event_table import PlannedEvent, Row
+from dataclasses import replace
+
+from rfssa_core._engine.event_table import DRAWING, PlannedEvent, Row
 from rfssa_core._engine.plan import Plan
 from rfssa_core._engine.slots import Argument, reads_state, with_arguments
+from rfssa_core._model import syntax
 from rfssa_core._model.expressions import Node
 
 from . import routines
@@ -55,19 +58,26 @@ def check_events(cursor, state, constants, here):
     first = int({first_not_fired}) if {first_not_fired} < {first_not_due} else NEVER
 
     # 2. Note the watched events whose conditions have turned true.
+    next_repeat = math.inf
     for row in range(WATCHED, SCHEDULED, EVENT_ROW):
-        truth = expression(state, constants, here, int(constants[row + CONDITION]), now)
         memory = int(constants[row + MEMORY])
-        if math.isnan(truth):
-            cursor.culprit = int(constants[row + ORDER])
-            return BAD_TRIGGER
-        if truth != 0.0 and {held} == 0.0:
+        if constants[row + EVERY]:
+            has_turned = constants[row + MOMENT] + {held} * constants[row + EVERY] <= now
+            {held} += has_turned
+            next_repeat = min(next_repeat, constants[row + MOMENT] + {held} * constants[row + EVERY])
+        else:
+            truth = expression(state, constants, here, int(constants[row + CONDITION]), now)
+            if math.isnan(truth):
+                cursor.culprit = int(constants[row + ORDER])
+                return BAD_TRIGGER
+            has_turned = truth != 0.0 and {held} == 0.0
+            if truth == 0.0 and not constants[row + PERSISTENT]:
+                {pending} = 0.0
+            {held} = truth
+        if has_turned:
             {pending} = 1.0
             if constants[row + VALUES_AT_TRIGGER]:
                 compute_values(state, constants, here, row, now)
-        if truth == 0.0 and not constants[row + PERSISTENT]:
-            {pending} = 0.0
-        {held} = truth
         if {pending} != 0.0 and constants[row + ORDER] < constants[first + ORDER]:
             first = row
 
@@ -91,7 +101,7 @@ def check_events(cursor, state, constants, here):
     cursor.culprit = -1
     stalled = 0.0
     {prove_steady}
-    cursor.events_due = min({steady_until}, constants[int({first_not_due}) + MOMENT])
+    cursor.events_due = min({steady_until}, next_repeat, constants[int({first_not_due}) + MOMENT])
     {stalled} = stalled
     return BAD_TRIGGER if stalled > MOST_STALLED else PAUSED'''
 
@@ -131,7 +141,9 @@ def start_run(writer: Writer) -> str:
     if not writer.plan.events:
         return ""
     first_proof = "0.0" if writer.plan.event_table.timed_shapes else "math.inf"
-    return fill(_START_RUN, first_proof=first_proof, **_places(writer))
+    places = _places(writer)
+    start_drawing = "{seed}, rng = random.uniform(rng)\n{draws} = 0.0".format(**places) if "seed" in places else ""
+    return lines(fill(_START_RUN, first_proof=first_proof, **places), start_drawing)
 
 
 def functions(writer: Writer, origin: str = "0", stride: str = "1") -> str:
@@ -142,9 +154,16 @@ def functions(writer: Writer, origin: str = "0", stride: str = "1") -> str:
     places = _places(writer)
     writer.use(routines.assign_values)
 
+    def call(operation: str, arguments: list[str]) -> str:
+        if operation not in syntax.DRAWS:
+            return writer.scope.call(operation, arguments)
+        seed, count = (f"{origin} + {table.progress[name]} * {stride}" for name in DRAWING)
+        return f"draws.{operation}({', '.join(arguments)}, state, {seed}, {count})"
+
+    drawing = replace(writer.scope, call=call)
     values = []
     for shape in table.shapes or [0.0]:
-        values.append(f"x = {writer.scope.value(_reading_arguments(writer, shape), time='now')}")
+        values.append(f"x = {drawing.value(_reading_arguments(writer, shape), time='now')}")
     bounds = [lines(writer.scope.bounds(_reading_arguments(writer, shape), "bounds")) for shape in table.timed_shapes]
     prove_steady = fill(
         _PROVE_STEADY,

@@ -8,6 +8,7 @@ import numpy as np
 from rfssa_core._base.arrays import Floats
 from rfssa_core._engine import protocol
 from rfssa_core._engine.plan import Plan
+from rfssa_core._model import syntax, timing
 
 _GUARDS = "To let the reaction rest in such states, simulate network.with_guards()."
 _DIVIDES = (
@@ -125,4 +126,6 @@ def _explain_event(plan: Plan, fault: Fault) -> str:
     values = zip(trigger.assign, fault.state[event.values], strict=True)
     assigned = ", ".join(f"{name} = {value:g}" for name, value in values)
     rule = "counts must be whole and not negative, and values finite; positive(floor(...)) makes them so"
+    if any(part.operation in syntax.DRAWS for tree in trigger.assign.values() for part in timing.subtrees(tree)):
+        rule += ". A draw is NaN if its mean is negative, its trials are not whole, or its chance is not from 0 to 1"
     return f"{label} assigns {assigned} {fault.when}, but {rule}"

@@ -1,6 +1,7 @@
 """Prove that a reaction can never fire again, so that waiting for it is an error and not a hang."""
 
 import math
+import warnings
 
 import numpy as np
 
@@ -23,6 +24,16 @@ def can_never_fire(structure: Structure, target: int, counts: dict[str, float], 
     if future.assigned:  # Events need not respect any conservation law.
         return False
     return future.is_ruled_out_by_conservation(possible[target], list(possible.values()))
+
+
+def warn_if_empty(structure: Structure, stacklevel: int) -> None:
+    """Warn of a network in which nothing can ever happen because it starts with no molecules."""
+    counts = {name: structure.initial[name] for name in structure.counted}
+    if not any(counts.values()) and not structure.events and not _Future(structure, counts, 0.0).possible_reactions():
+        message = (
+            "no reaction of this network can ever fire, since every count starts at 0; give the counts as initial="
+        )
+        warnings.warn(message, stacklevel=stacklevel + 1)
 
 
 class _Future:

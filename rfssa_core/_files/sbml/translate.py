@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rfssa_core._base import checks
 from rfssa_core._base.immutable import rebuild
-from rfssa_core._model import expressions
+from rfssa_core._model import expressions, timing
 from rfssa_core._model.algebra import call
 from rfssa_core._model.events import Event
 from rfssa_core._model.expressions import Node
@@ -131,8 +131,10 @@ class Translation:
                 tree = _rounded(tree)
             assign[counts.name(target)] = tree if isinstance(tree, float) else counts.text(tree)
         trigger = event.getTrigger()
+        condition = self.symbols.convert(trigger, f"the trigger of event {name!r}")
+        text = counts.text(condition)
         return Event(
-            counts.text(self.symbols.convert(trigger, f"the trigger of event {name!r}")),
+            f"({text}) != 0" if timing.is_bare_number(condition) else text,  # A bare number would be taken for a time.
             assign,
             name=name,
             at_start=not trigger.getInitialValue(),

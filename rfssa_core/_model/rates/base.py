@@ -47,9 +47,19 @@ class Rate(Immutable):
         """Return what stands for this rate in a condition, which is checked after every jump."""
         return Name(name)
 
+    def _rate_names(self) -> list[str]:
+        """Return the names of its rates if it holds several. It cannot then stand as a rate itself."""
+        return []
+
+    def _has_a_start(self) -> bool:
+        """Return whether it starts from a given value, and not from its stationary distribution."""
+        return False
+
     def _numbers(self) -> dict[str, float]:
         """Return the numbers that a fit may vary, by name."""
-        return {name: x for name, x in self._arguments().items() if isinstance(x, float) and name != "step"}
+        return {
+            name: x for name, x in self._arguments().items() if isinstance(x, float) and name not in ("step", "start")
+        }
 
     def _with_numbers(self, numbers: dict[str, float]) -> Rate:
         """Return the same kind of model with these numbers."""
@@ -96,11 +106,16 @@ def starting_from(distribution: Distribution, into: str = "$c") -> Code:
     return Code(start, tables={"quantiles": distribution.quantile_table})
 
 
+def with_start(arguments: Arguments, start: object) -> Arguments:
+    """Add the argument ``start`` only if it was given, so that most models print and are stored without it."""
+    return arguments if start is None else arguments | {"start": start}
+
+
 def moves_continuously(name: str) -> ValueError:
     """Return the error for a condition that reads such a rate."""
     return ValueError(
         f"it reads {name!r}, which moves continuously, so a crossing cannot be timed exactly. Use a rate that moves in "
-        "jumps, such as RandomJumps or LogNormalOU, or an expression in t."
+        "jumps, such as RandomJumps or Conformers, or an expression in t."
     )
 
 
@@ -117,6 +132,14 @@ def value_range(rate: Rate, after: float) -> Interval:
 
 def in_condition(rate: Rate, name: str) -> Node:
     return rate._in_condition(name)
+
+
+def rate_names(rate: Rate) -> list[str]:
+    return rate._rate_names()
+
+
+def has_a_start(rate: Rate) -> bool:
+    return rate._has_a_start()
 
 
 def adjustable_numbers(rate: Rate) -> dict[str, float]:

@@ -19,10 +19,11 @@ from typing import NoReturn
 import numpy as np
 
 from rfssa_core._base import checks
-from rfssa_core._model.distributions import ScipyDistribution, gamma
+from rfssa_core._base.immutable import Arguments
+from rfssa_core._model.distributions import ScipyDistribution, gamma, gamma_arguments
 from rfssa_core._numerics import diffusion, dual, linear_algebra, quadrature
 
-from .base import Modes, Rate, moves_continuously
+from .base import Modes, Rate, moves_continuously, with_start
 from .code import Clock, Code
 
 # A bound that h has outgrown is raised this far beyond h. More would waste candidates, and less would redraw c often.
@@ -46,9 +47,10 @@ e, rng = time_to_event($c, $h_bound, $shape, $scale, $theta, rng)
 $due = $drawn_at + e"""
 
 
-_START = """
+_DRAW_STATIONARY = """
 g, rng = random.standard_gamma($shape, rng)
-$c = $scale * g
+$c = $scale * g"""
+_START = """
 $drawn_at = now
 $h_bound = 0.0
 $h_peak = 0.0
@@ -94,17 +96,24 @@ class GammaDiffusion(Rate):
 
     It follows dc = θ(ab − c)dt + √(2θbc) dW, the process of Cox, Ingersoll and Ross, and is simulated exactly, with no
     time step. Its distribution over time is ``gamma(a, b)``, and its autocorrelation is exp(−θt). Propensities must be
-    linear in it.
+    linear in it. Give either `a` and `b`, or `mean` and `cv`.
 
     Parameters
     ----------
-    a : float
+    a : float, optional
         The shape of the gamma distribution, which has no unit. The coefficient of variation of c is 1/√a, so a small
         `a` means strong disorder.
-    b : float
+    b : float, optional
         The scale of the gamma distribution, in the unit of the rate constant, such as 1/s. The mean of c is a·b.
     relaxation_rate : float
         This is θ, per unit time. The rate forgets its value in a time of about 1/θ.
+    mean : float, optional
+        The mean of c, in the unit of the rate constant.
+    cv : float, optional
+        The coefficient of variation of c: its standard deviation over its mean.
+    start : float, optional
+        The value of c at t = 0, from which it relaxes. The default is a draw from the stationary distribution. `solve`
+        and `fit` describe stationary records, and refuse a rate with a start.
 
     Examples
     --------
@@ -118,12 +127,24 @@ class GammaDiffusion(Rate):
     a: float
     b: float
     relaxation_rate: float
+    start: float | None
 
-    def __init__(self, a: float, b: float, relaxation_rate: float) -> None:
+    def __init__(
+        self,
+        a: float | None = None,
+        b: float | None = None,
+        relaxation_rate: float | None = None,
+        *,
+        mean: float | None = None,
+        cv: float | None = None,
+        start: float | None = None,
+    ) -> None:
+        shape, scale = gamma_arguments(a, b, mean, cv)
         self._set(
-            a=checks.positive("the shape a", a),
-            b=checks.positive("the scale b", b),
+            a=shape,
+            b=scale,
             relaxation_rate=checks.positive("relaxation_rate", relaxation_rate),
+            start=None if start is None else checks.non_negative("start", start),
         )
 
     @property
@@ -131,10 +152,16 @@ class GammaDiffusion(Rate):
         """The stationary distribution of the rate, as a frozen scipy.stats distribution."""
         return gamma(self.a, self.b)
 
+    def _arguments(self) -> Arguments:
+        return with_start({"a": self.a, "b": self.b, "relaxation_rate": self.relaxation_rate}, self.start)
+
+    def _has_a_start(self) -> bool:
+        return self.start is not None
+
     def _code(self, linear: bool, t_end: float) -> Code:
         return Code(
-            start=_START,
-            constants={"shape": self.a, "scale": self.b, "theta": self.relaxation_rate},
+            start=(_DRAW_STATIONARY if self.start is None else "$c = $start") + _START,
+            constants=with_start({"shape": self.a, "scale": self.b, "theta": self.relaxation_rate}, self.start),
             variables=("due", "drawn_at", "h_bound", "h_peak"),
             helpers=(diffusion.diffuse, diffusion.event_on_vectors, diffusion.time_to_event),
             clock=_CLOCK,

@@ -6,15 +6,17 @@ integral falls as step².
 """
 
 import math
+from typing import NoReturn
 
 import numpy as np
 
 from rfssa_core._base import checks
 from rfssa_core._base.arrays import Floats
+from rfssa_core._base.immutable import Arguments
 from rfssa_core._model.distributions import ScipyDistribution
 from rfssa_core._numerics import fractional_noise, quadrature
 
-from .base import Modes, Rate
+from .base import Modes, Rate, moves_continuously, with_start
 from .code import Code, Path
 
 _STEP_IN_CORRELATION_TIMES = 0.05  # This is the default step, unless log c has a variance above 1.
@@ -33,6 +35,11 @@ $knot = 0.0
 $origin = now
 z, rng = random.normal(rng)
 $x = $sigma * z"""
+# From a given start the mean changes, so each knot is held from half a step before it, which keeps the error at step².
+_START_GIVEN = """
+$knot = 0.0
+$origin = now - 0.5 * $step
+$x = math.log($start) - $centre"""
 _AUTOREGRESS = """
 z, rng = random.normal(rng)
 $x = $retention * $x + $innovation * z"""
@@ -64,6 +71,10 @@ class _LogNormal(Rate):
 
         return stats.lognorm(self._sigma, scale=math.exp(self._centre))
 
+    def _in_condition(self, name: str) -> NoReturn:
+        """Refuse, since the process crosses a level many times between its knots, and sooner than they show."""
+        raise moves_continuously(name)
+
 
 class LogNormalOU(_LogNormal):
     """A log-normal rate constant, whose logarithm is an Ornstein–Uhlenbeck process.
@@ -81,6 +92,9 @@ class LogNormalOU(_LogNormal):
     step : float, optional
         The time for which c is held. The default is 0.05 / `relaxation_rate`, and less where log c has a variance
         above 1.
+    start : float, optional
+        The value of c at t = 0, from which it relaxes. The default is a draw from the stationary distribution. `solve`
+        and `fit` describe stationary records, and refuse a rate with a start.
 
     Examples
     --------
@@ -90,26 +104,38 @@ class LogNormalOU(_LogNormal):
     """
 
     relaxation_rate: float
+    start: float | None
 
-    def __init__(self, mean: float, cv: float, relaxation_rate: float, *, step: float | None = None) -> None:
+    def __init__(
+        self, mean: float, cv: float, relaxation_rate: float, *, step: float | None = None, start: float | None = None
+    ) -> None:
         super().__init__(mean, cv)
+        self._set(start=None if start is None else checks.positive("start", start))
         self._set(relaxation_rate=checks.positive("relaxation_rate", relaxation_rate))
         if step is None:
             self._set(step=_STEP_IN_CORRELATION_TIMES / (self.relaxation_rate * max(1, self._sigma**2)))
         else:
             self._set(step=checks.positive("step", step))
 
+    def _arguments(self) -> Arguments:
+        arguments = {"mean": self.mean, "cv": self.cv, "relaxation_rate": self.relaxation_rate, "step": self.step}
+        return with_start(arguments, self.start)
+
+    def _has_a_start(self) -> bool:
+        return self.start is not None
+
     def _code(self, linear: bool, t_end: float) -> Code:
         decay = self.relaxation_rate * self.step
+        constants = {
+            "centre": self._centre,
+            "sigma": self._sigma,
+            "retention": math.exp(-decay),
+            "innovation": self._sigma * math.sqrt(-math.expm1(-2 * decay)),
+            "step": self.step,
+        }
         return Code(
-            start=_START_AUTOREGRESSION + _HOLD,
-            constants={
-                "centre": self._centre,
-                "sigma": self._sigma,
-                "retention": math.exp(-decay),
-                "innovation": self._sigma * math.sqrt(-math.expm1(-2 * decay)),
-                "step": self.step,
-            },
+            start=(_START_AUTOREGRESSION if self.start is None else _START_GIVEN) + _HOLD,
+            constants=with_start(constants, self.start),
             variables=("due", "knot", "x", "origin"),
             jump=_AUTOREGRESS + _HOLD,
         )

@@ -6,16 +6,20 @@ from typing import NoReturn
 from rfssa_core._base.immutable import Arguments, library_class
 from rfssa_core._numerics.intervals import Interval
 
-from .base import Rate, loop_code, value_range, why_not_per_molecule
+from .base import Rate, loop_code, rate_names, value_range, why_not_per_molecule
 from .code import Code
+from .conformers import Conformers
 
 
 class PerMolecule(Rate):
     """A rate constant of which each molecule has its own, as it has its own conformation.
 
     Without this, a fluctuating rate is shared by all molecules. A molecule keeps its c as it turns from one form into
-    another, and a new molecule draws one from the stationary distribution. A reaction at this rate takes a molecule in
-    proportion to its c. A kernel steps only at its own molecule's events.
+    another, and a new molecule draws one from the stationary distribution, or takes the model's start. A reaction at
+    this rate takes a molecule in proportion to its c. A kernel steps only at its own molecule's events.
+
+    If the model is a `Conformers` with named rates, ``own[name]`` gives each of them, and those of one molecule switch
+    together.
 
     Parameters
     ----------
@@ -46,6 +50,14 @@ class PerMolecule(Rate):
         if not forms or not all(isinstance(name, str) for name in forms):
             raise ValueError(f'species must name the forms of the molecule, such as ["E", "ES"]; got {species!r}')
         self._set(model=model, species=tuple(dict.fromkeys(forms)))
+
+    def __getitem__(self, name: str) -> "PerMolecule":
+        if not isinstance(self.model, Conformers):
+            raise TypeError("only a Conformers with a dict of rates has rates by name")
+        return PerMolecule(self.model[name], self.species)
+
+    def _rate_names(self) -> list[str]:
+        return rate_names(self.model)
 
     def _arguments(self) -> Arguments:
         return {"model": self.model, "species": list(self.species)}

@@ -6,8 +6,9 @@ from rfssa_core._base import checks
 from rfssa_core._base.immutable import Arguments
 from rfssa_core._model.distributions import ScipyDistribution, gamma
 from rfssa_core._numerics import quadrature
+from rfssa_core._numerics.intervals import Interval
 
-from .base import DistributedRate, Modes, Rate, starting_from
+from .base import DistributedRate, Modes, Rate, starting_from, with_start
 from .code import Code
 
 _SCHEDULE_JUMP = """
@@ -27,6 +28,9 @@ class RandomJumps(DistributedRate):
         The distribution of c over time, in the unit of the rate constant, such as 1/s.
     jump_rate : float
         The rate of the jumps, per unit time. The autocorrelation of c is exp(−jump_rate × t).
+    start : float, optional
+        The value of c from t = 0 to its first jump. The default is a draw from `w`. `solve` and `fit` describe
+        stationary records, and refuse a rate with a start.
 
     Examples
     --------
@@ -36,13 +40,22 @@ class RandomJumps(DistributedRate):
     """
 
     jump_rate: float
+    start: float | None
 
-    def __init__(self, w: ScipyDistribution, jump_rate: float) -> None:
+    def __init__(self, w: ScipyDistribution, jump_rate: float, *, start: float | None = None) -> None:
         super().__init__(w)
         self._set(jump_rate=checks.positive("jump_rate", jump_rate))
+        self._set(start=None if start is None else checks.non_negative("start", start))
 
     def _arguments(self) -> Arguments:
-        return {"w": self._distribution, "jump_rate": self.jump_rate}
+        return with_start({"w": self._distribution, "jump_rate": self.jump_rate}, self.start)
+
+    def _has_a_start(self) -> bool:
+        return self.start is not None
+
+    def _range(self, after: float) -> Interval:
+        low, high = self._distribution.support
+        return (low, high) if self.start is None else (min(low, self.start), max(high, self.start))
 
     def _numbers(self) -> dict[str, float]:
         if self._distribution.gamma is None:  # A fit holds any other distribution as it is.
@@ -60,6 +73,9 @@ class RandomJumps(DistributedRate):
         code.variables = ("due",)
         code.start += _SCHEDULE_JUMP
         code.jump = code.start
+        if self.start is not None:
+            code.constants["start"] = self.start
+            code.start = "$c = $start" + _SCHEDULE_JUMP
         return code
 
     def _modes(self, size: int, numbers: dict[str, float]) -> Modes:

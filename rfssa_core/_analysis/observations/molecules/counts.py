@@ -169,8 +169,7 @@ def _levels_of_brightness(scheme: Scheme) -> Integers | None:
     """
     rng = np.random.default_rng(0)
     nudged = {name: scheme.structure.number(name) * rng.uniform(1, 1.001) for name in scheme.parameters}
-    for name, numbers in scheme.rate_numbers.items():
-        nudged |= {f"{name}.{key}": value * rng.uniform(1, 1.001) for key, value in numbers.items()}
+    nudged |= {name: value * rng.uniform(1, 1.001) for name, value in scheme.rate_numbers.items()}
     matrices = scheme.matrices(nudged, size=3)
     by_row = matrices.seen.diagonal(axis1=1, axis2=2).T
     by_state = np.zeros((scheme.size, len(scheme.observe)))
