@@ -1,15 +1,18 @@
 """Are fits with allowances unbiased and honest? The records come from plain NumPy, and experiment i has seed i."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 from measure import Row, studies
 from raw_verdicts import SCHEME, STEPS, WITH_PHOTONS
 from recordings import FRAME, Truth, bursts
 from scipy import stats
 
 import rfssa_core as rf
+from rfssa_core._analysis.fitting import maximum_likelihood
+from rfssa_core._analysis.fitting.profiles import Profile
+from rfssa_core._analysis.fitting.requests import ModelChoice, Recording, pose
 
 EXPERIMENTS = 200
 EVERYTHING = ["bleaching", "gain", "offset", "blur"]
@@ -55,12 +58,14 @@ def experiment(name: str, seed: int) -> list[tuple[float, bool]]:
         data = rf.Traces(times, detectors=colours)
     else:
         data = rf.Traces(truth.record(seed), FRAME)
-    with warnings.catch_warnings(action="ignore", category=rf.FitWarning):
-        fit = rf.fit(data, **{"model": SCHEME, "levels": ["A", "B"], "progress": False} | options)
+    # These are the steps of rf.fit, but only the rates get their intervals, which halves the time of the study.
+    problem = pose(data, ModelChoice(**{"model": SCHEME, "levels": ["A", "B"]} | options), Recording())
+    best = maximum_likelihood.maximum(problem)
     found = []
     for parameter, value in {"up.scale" if truth.speed_spread else "up": truth.up, "down": truth.down}.items():
-        low, high = fit.intervals[parameter]
-        found.append((fit.params[parameter] / value, low <= value <= high))
+        profile = Profile(problem, best.estimate, parameter, best.search.curvature)
+        low, high = np.exp([profile.interval_end(sign, 0.95) for sign in (-1, 1)])
+        found.append((best.estimate.params[parameter] / value, low <= value <= high))
     return found
 
 

@@ -98,7 +98,7 @@ def ranking(fits: Mapping[str, FittedModel], by: str) -> pd.DataFrame:
             "delta_bic": fit.bic - least_bic,
             "converged": bool(fit.estimate.converged),
             "estimates": f"{estimates}; {weights}" if weights else estimates,
-            "notes": "; ".join(fit.estimate.notes + fit.misfit_notes()),
+            "notes": "; ".join(fit.diagnosis.of_molecules() + fit.estimate.notes + fit.misfit_notes()),
             "goodness": fit.goodness,
         }
     return pd.DataFrame.from_dict(rows, "index").rename_axis("model").sort_values(by)
