@@ -51,6 +51,39 @@ def test_a_gain_less_a_loss_that_is_marked_irreversible_and_never_turns_is_kept_
         rf.read_antimony("r: => X; 2 * (10 - X); X = 0")
 
 
+BINDS = "on: S -> G; kon*S*(N - G); G => S; koff*G; S = 20; G = 0; kon = 1; koff = 1;"
+
+
+@pytest.mark.parametrize("capacity", ["N = 1; at time >= 50: N = 2", "N := piecewise(1, time < 50, 2)"])
+def test_a_capacity_that_changes_later_invents_no_reverse_reaction(capacity):
+    with pytest.warns(rf.ReadWarning, match="zero where it is negative.*reaction 'on'"):
+        g = final(rf.read_antimony(BINDS + capacity), "G", t=5)
+    assert g.max() == 1
+    assert_mean(g, 20 / 21)
+
+
+@pytest.mark.parametrize("arrow", ["->", "=>"])
+@pytest.mark.parametrize("law", ["X*(1 - (X/K)^2)", "X - X^3/K^2", "X*(1 - X/K); at time > 3: X = 9"])
+def test_growth_that_slows_is_zero_once_full(arrow, law):
+    with pytest.warns(rf.ReadWarning, match="zero where it is negative"):
+        network = rf.read_antimony(f"X {arrow} 2 X; {law}; X = 1; K = 4")
+    assert propensities(network, X=9) == [0] and propensities(network, X=2) == [1 if "at" in law else 1.5]
+
+
+@pytest.mark.parametrize("law", ["k*(A - B/K)", "k*A - k*B/K", "k*A*(1 - B/A/K)"])
+def test_each_spelling_of_a_net_rate_that_is_marked_irreversible_is_split_with_a_warning(law):
+    with pytest.warns(rf.ReadWarning, match="split into two directions"):
+        network = rf.read_antimony(f"A => B; {law}; A = 100; B = 0; k = 1; K = 1")
+    assert propensities(network, A=30, B=70) == pytest.approx([30, 70])
+
+
+def test_only_a_plain_reverse_reaction_is_split_in_silence():
+    with warnings.catch_warnings(action="error"):
+        rf.read_antimony("A + E -> B + E; E * (2 * A - 3 * B) / (1 + A + B); A = 5; B = 1; E = 1")
+    with pytest.warns(rf.ReadWarning, match="split into two directions"):
+        rf.read_antimony("A + C -> B; 2 * A * C - 3 * B * C; A = 5; B = 1; C = 4")
+
+
 def test_a_falling_factorial_is_no_reverse_reaction():
     x = final(quietly("2 X -> 3 X; k*X*(X - 1)/2; 3 X => 2 X; g*X*(X - 1)*(X - 2)/6; X = 2; k = 1; g = 1"), "X")
     assert x.min() == 2

@@ -122,7 +122,7 @@ def test_a_net_law_is_split_so_that_equilibrium_has_noise():
         ("2 A -> B; k * A * (A - 1) / 2 - B", [30, 4]),
         ("A -> B; (3 - k) * A", [6]),
         ("-> A; 20 - k * A; species B", [20, 12]),
-        ("A => B; k * A - B", [8]),
+        ("A => B; k * A - B", [12, 4]),
     ],
 )
 @pytest.mark.filterwarnings("ignore::rfssa_core.ReadWarning")

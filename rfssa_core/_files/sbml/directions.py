@@ -7,6 +7,8 @@ that is not a net rate invents a reaction.
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from rfssa_core._model import algebra, expressions, syntax
 from rfssa_core._model.algebra import add_up, call, product
 from rfssa_core._model.expressions import Call, Node
@@ -14,6 +16,7 @@ from rfssa_core._model.expressions import Call, Node
 from .free_amounts import FreeAmounts, Reaction, differences, looks_like_an_amount
 from .samples import Samples
 
+_TRACE = 1e-30  # This is a count that is as good as none.
 _QUOTED = 200  # An error quotes this many characters of a law.
 
 
@@ -25,6 +28,7 @@ class Reading:
     backward: Node | None = None
     ambiguous: bool = False  # This says whether the other reading is a valid process too.
     by_sign: bool = False
+    rests: bool = False  # If so, the law is held at zero where it would be negative.
 
 
 class _Parts(NamedTuple):
@@ -45,9 +49,19 @@ def read(reaction: Reaction, is_net: bool | None, free_amounts: FreeAmounts, sam
     clipped = free_amounts.clipped_law(reaction)
     if is_net is False:
         return Reading(as_written)
-    if not reaction.reversible:
-        return _read_irreversible(reaction, as_written, clipped, samples)
+    if reaction.reversible:
+        reading = _read_reversible(reaction, bool(is_net), free_amounts, samples)
+    else:
+        reading = _read_irreversible(reaction, as_written, clipped, samples)
+    is_growth = min(reaction.changes.values(), default=0) > 0
+    if not is_net and (reading.backward is not None or is_growth) and _only_slows(reaction, clipped, samples):
+        return Reading(_held_at_zero(as_written, samples), rests=True)
+    return reading
 
+
+def _read_reversible(reaction: Reaction, is_net: bool, free_amounts: FreeAmounts, samples: Samples) -> Reading:
+    as_written = free_amounts.clipped_law(reaction, only_inexact=True)
+    clipped = free_amounts.clipped_law(reaction)
     if not samples.can_be_negative(clipped):
         forward, backward = _try_split(reaction, reaction.law, samples, every_difference=True)
         if is_net and backward is not None:
@@ -71,12 +85,53 @@ def read(reaction: Reaction, is_net: bool | None, free_amounts: FreeAmounts, sam
     if backward is None:
         return Reading(as_written)
     return Reading(
-        forward, backward, ambiguous=is_net is None and _is_doubtful(reaction, forward, free_amounts, samples)
+        forward, backward, ambiguous=not is_net and _is_doubtful(reaction, forward, backward, free_amounts, samples)
     )
 
 
-def _is_doubtful(reaction: Reaction, forward: Node | None, free_amounts: FreeAmounts, samples: Samples) -> bool:
+def _only_slows(reaction: Reaction, law: Node, samples: Samples) -> bool:
+    """Return whether a law that can go negative is like k·S·(N − G): a rate that falls as something fills.
+
+    A reverse reaction would go on when the reactants have run out. This test reads only the law's values, so it does
+    not depend on how the law is spelt.
+    """
+    if not reaction.reactants or not samples.can_be_negative(law) or samples.at_start(law) < 0:
+        return False
+    for name in reaction.reactants:
+        # A trace stands for none, since a law such as A·(1 − B/A) is undefined at zero.
+        with_a_trace = samples.with_counts({name: _TRACE}).evaluate(law)
+        with_less = samples.with_counts({name: _TRACE**2}).evaluate(law)
+        if np.any((with_less < 0) & (with_less < with_a_trace / 2)):
+            return False
+    return True
+
+
+def _held_at_zero(law: Node, samples: Samples) -> Node:
+    def is_fixed(node: Node) -> bool:
+        return all(map(samples.symbols.is_fixed, expressions.names(node))) and not expressions.reads_time(node)
+
+    return algebra.clipped(law, lambda node: not samples.can_be_negative(node), is_fixed)
+
+
+def _is_plainly_reverse(reaction: Reaction, forward: Node | None, backward: Node, samples: Samples) -> bool:
+    """Return whether the parts are like kf·A and kr·B: each needs its own side, and goes on without the other."""
+    if forward is None:
+        return False
+    sides = (forward, reaction.reactants, reaction.products), (backward, reaction.products, reaction.reactants)
+    for part, own, other in sides:
+        if not all(samples.vanishes_at(part, name, 0) for name in own):
+            return False
+        if any(samples.vanishes_at(part, name, 0) for name in other.keys() - own.keys()):
+            return False
+    return True
+
+
+def _is_doubtful(
+    reaction: Reaction, forward: Node | None, backward: Node, free_amounts: FreeAmounts, samples: Samples
+) -> bool:
     """Return whether a law that has been split may have meant something else."""
+    if not _is_plainly_reverse(reaction, forward, backward, samples):
+        return True
     for difference in differences(reaction.law):
         may_be_free_amount = difference in free_amounts.known or not reaction.reactants
         if may_be_free_amount and looks_like_an_amount(difference, samples.symbols.species):

@@ -12,6 +12,10 @@ AS_WRITTEN = (
     "split={name: True})"
 )
 SPLIT = "split into two directions, though it could be one reaction (to keep it whole, pass split={name: False})"
+RESTS = (
+    "used as written, and zero where it is negative, since its negative part is no reverse reaction (to run it "
+    "backward there, pass split={name: True})"
+)
 OVERDRAWS = f"a run may stop, since a law stays positive without its reactant ({_REST})"
 NEGATIVE = f"a run may stop, since a law can go negative (if it is a net rate, pass split={{name: True}}; {_REST})"
 UNDEFINED = f"a run may stop, since a law is 0/0 or infinite at the start (use a larger system; or for 0/0, {_REST})"

@@ -111,19 +111,20 @@ class FreeAmounts:
         return clip(reaction.law)
 
     def _is_free_amount_in(self, node: Node, reaction: Reaction) -> bool:
-        """Say no, in a reversible reaction, to a difference of two rates, or of a reactant and a product."""
+        """Say no to the difference of a reactant and a product, and in a reversible reaction to one of two rates."""
         if node not in self.known:
             return False
-        if not reaction.reversible:
-            return True
         added: set[str] = set()
         subtracted: set[str] = set()
         for sign, term in algebra.terms(node):
             (added if sign > 0 else subtracted).update(expressions.names(term))
         only_reactants = reaction.reactants.keys() - reaction.products.keys()
         only_products = reaction.products.keys() - reaction.reactants.keys()
-        is_net_rate = added & only_reactants and subtracted & only_products
-        return looks_like_an_amount(node, self._samples.symbols.species) and not is_net_rate
+        if not reaction.reversible:  # A reactant that never changes is then a total, as in k·(total − active).
+            only_reactants &= reaction.changes.keys()
+        if added & only_reactants and subtracted & only_products:
+            return False
+        return not reaction.reversible or looks_like_an_amount(node, self._samples.symbols.species)
 
     def _is_exact(self, node: Node) -> bool:
         """Return whether it moves through whole numbers, by ones, with no rounding."""

@@ -51,6 +51,8 @@ class ReactionTranslator:
     def translate(self, split: Mapping[str, bool | None]) -> None:
         for reaction in self._originals:
             reading = directions.read(reaction, split.get(reaction.name), self._free_amounts, self._for_meaning.fresh())
+            if reading.rests:
+                self._doubts[doubts.RESTS].append(f"reaction {reaction.name!r}")
             if reading.ambiguous:
                 doubt = doubts.AS_WRITTEN if reading.backward is None else doubts.SPLIT
                 self._doubts[doubt].append(f"reaction {reaction.name!r}")
@@ -83,7 +85,7 @@ class ReactionTranslator:
             self.notes[label] = f"{how}: the {way} part of the net law of {reaction.name}"
 
         samples = self._for_warnings.fresh()
-        if samples.can_be_negative(law if is_split else self._free_amounts.clipped_law(reaction)):
+        if samples.can_be_negative(law if is_split or reading.rests else self._free_amounts.clipped_law(reaction)):
             self._doubts[doubts.NEGATIVE].append(f"reaction {label!r}")
         sign = 1 if is_forward else -1
         consumed = {name: -sign * change for name, change in reaction.changes.items() if sign * change < 0}

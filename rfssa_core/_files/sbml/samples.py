@@ -139,6 +139,8 @@ class Samples:
                 return _TIMES
             case Name(name) if name in self.scale:
                 return self.counts(name) / self.scale[name]
+            case Name(name) if name in self._given:  # This is a species that no reaction changes.
+                return self._given[name]
             case Name(name) if name in self.symbols.rules:
                 return self.evaluate(self.symbols.rules[name])
             case Name(name):
