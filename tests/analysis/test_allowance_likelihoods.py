@@ -119,6 +119,7 @@ def on_a_grid(trace, means, deviations):
     return np.log(now.sum(axis=-1) + 1e-300)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("allow_for", [["gain"], ["offset"], ["gain", "offset"]])
 def test_gains_and_offsets_are_integrated_out(allow_for):
     """Laplace's method is not exact. It must come within 0.15 per trace, where leaving out its width costs over 1."""

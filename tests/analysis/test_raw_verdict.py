@@ -11,7 +11,7 @@ from support import assert_recovers, mostly_slow
 import rfssa_core as rf
 from rfssa_core._analysis.verdict.order import judge
 
-QUICK = ["bleaching that looks like the low level", "molecules that differ", "a drifting baseline"]
+QUICK = ["bleaching that looks like the low level", "molecules that differ"]
 
 
 @pytest.mark.parametrize("name", mostly_slow([name for name in TRUTHS if name != "weak memory"], QUICK))
@@ -37,6 +37,7 @@ def test_it_says_which_rate_fluctuates_by_how_much_and_how_fast():
     assert rf.plot(found).get_xlabel() == "time (s)"
 
 
+@pytest.mark.slow
 def test_it_finds_a_start_out_of_equilibrium():
     found = verdict_on(Truth(up=2, down=0.1, traces=200, frames=30, start_in_a=True), seed=1)
     assert found.outcome == "inconclusive" and "start='free'" in repr(found)

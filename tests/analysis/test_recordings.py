@@ -78,6 +78,7 @@ def test_each_trace_has_its_own_static_rate():
     assert np.ptp(own) < 1e-9 and isinstance(found.model.parameters["up"], rf.Static)
 
 
+@pytest.mark.slow
 def test_bursts_give_their_rates_and_efficiencies():
     times, colours = bursts(1, [[0, 1000], [1000, 0]], [0.3, 0.7], count=1000)
     found = fit(rf.Traces(times, detectors=colours))
@@ -114,6 +115,7 @@ def test_dwell_times_are_the_complete_stays():
         found.dwell_times(2)
 
 
+@pytest.mark.slow
 def test_a_simulated_record_has_the_same_flaws(flawed):
     again = fit(flawed.simulate(seed=1), allow_for=EVERYTHING)
     names = ("up", "down", "gain.spread", "offset.spread", "bleaching.rate", "level1.sd")
@@ -160,6 +162,7 @@ def test_a_plain_fit_names_what_it_leaves_out(truth, words):
         rf.fit(record(truth), SCHEME, levels=["A", "B"], progress=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("convert", [lambda counts: counts, as_photons])
 def test_unlike_brightness_in_counts_and_photons(convert):
     data = convert(record(Truth(photons=10, background=0.5, gain_spread=0.2, frames=500)))
@@ -172,6 +175,7 @@ def test_unlike_brightness_in_counts_and_photons(convert):
     assert abs(np.log(spread / 0.2)) < TOLERANCE / np.sqrt(2 * 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", [Truth(), Truth(noise=0.5), Truth(up=0.02, down=0.02), Truth(traces=150, frames=40)])
 def test_an_ideal_record_gets_no_such_note(truth):
     for seed in range(3):

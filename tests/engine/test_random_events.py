@@ -35,6 +35,7 @@ def test_binomial_division_preserves_a_poisson_distribution(loop):
         assert has_distribution(counts, stats.poisson(mean))
 
 
+@pytest.mark.slow
 def test_halving_fails_that_test():
     counts = rf.simulate(dividing("floor(X / 2)"), [200], 10_000, seed=1)["X"].values
     assert mean_distance((counts - counts.mean()) ** 2, 60) > 10 * TOLERANCE
@@ -78,18 +79,21 @@ def test_text_that_compares_nothing_is_a_time(when):
     assert rf.events(network, 10, seed=1)["time"].values.tolist() == [5] and f"at t = {when}:" in str(network)
 
 
+@pytest.mark.slow
 def test_a_parameter_that_events_change_is_a_flag():
     with pytest.warns(UserWarning, match="takes it as a flag"):
         network = rf.Network(IDLE, parameters={"on": 0}, events=[rf.Event(3, {"on": 7}), rf.Event("on", {"X": 1})])
     assert rf.events(network, 10, seed=1)["time"].values.tolist() == [3, 3]
 
 
+@pytest.mark.slow
 def test_the_model_of_an_older_result_keeps_its_meaning():
     result = rf.events(rf.Network(IDLE, parameters={"T": 5}, events=rf.Event("T", {"X": 1})), 10, seed=1)
     assert json.loads(result.attrs["model"])["arguments"]["events"][0]["arguments"]["when"] == "T"
     assert rf.events(rf.model_of(result.assign_attrs(format_version=2)), 10, seed=1)["time"].values.tolist() == [0]
 
 
+@pytest.mark.slow
 def test_a_logical_condition_on_every_loop(loop):
     network = rf.Network([("-> A", 1), ("-> B", 2)])
     times = rf.first_passage(network, "A > 0 and not B < 1 or t >= 2", 5, 10_000, seed=1).values

@@ -30,6 +30,7 @@ def test_the_crossings_of_a_log_normal_process_cannot_be_timed():
         rf.first_passage(rf.Network([("-> P", "c")], parameters={"c": rf.LogNormalOU(1, 0.5, 1)}), "c > 2", 100)
 
 
+@pytest.mark.slow
 def test_cases_in_which_a_formula_reads_a_shared_and_a_per_molecule_rate():
     rate = rf.RandomJumps(rf.gamma(4, 1), 1)
     shared = rf.Network([("E -> E + P", "twice")], {"E": 3}, {"c": rate, "twice": "2 * c"})

@@ -50,6 +50,7 @@ def test_one_molecule_on_every_loop(loop):
     assert pairs == set(zip(BINDING, CATALYSIS, strict=True))
 
 
+@pytest.mark.slow
 def test_independent_processes_fail_that_test():
     assert (
         mean_distance(rf.simulate(enzyme(APART), TIMES, 20_000, seed=1)["P"], mean_products(OCCUPANCY)) > 10 * TOLERANCE
@@ -59,6 +60,7 @@ def test_independent_processes_fail_that_test():
     assert len(set(zip(result["k1"].values.ravel(), result["c"].values.ravel(), strict=True))) == 9
 
 
+@pytest.mark.slow
 def test_many_molecules_from_a_given_start():
     q = rf.Conformers({"k1": BINDING, "k2": CATALYSIS}, TRANSITIONS, start=[1, 0, 0])
     own = rf.PerMolecule(q, species=["E", "ES"])
@@ -77,6 +79,7 @@ def test_the_solver():
     assert rf.solve(enzyme(APART)).mean < 0.7 * ours.mean
 
 
+@pytest.mark.slow
 def test_a_fit_finds_both_rates_and_keeps_them_together(tmp_path):
     q = rf.Conformers({"up": [0.4, 3], "down": [2, 0.5], "unseen": [1, 2]}, [[0, 0.05], [0.1, 0]])
     steps = [("A -> B", "up"), ("B -> A", "down"), ("-> X", q["unseen"])]

@@ -27,14 +27,17 @@ def test_a_diffusion_relaxes_with_a_noncentral_chi_square_distribution(start, lo
     assert follows(result["c"][:, 2] / scale, stats.ncx2(8, start * np.exp(-3 * TIMES[2]) / scale).cdf)
 
 
+@pytest.mark.slow
 def test_a_stationary_diffusion_fails_that_test():
     assert mean_distance(run(rf.GammaDiffusion(4, 5, 3))["P"], integrated(100, 20, 3)) > 10 * TOLERANCE
 
 
+@pytest.mark.slow
 def test_random_jumps_from_outside_their_range():
     assert_mean(run(rf.RandomJumps(stats.uniform(10, 20), 3, start=100))["P"], integrated(100, 20, 3))
 
 
+@pytest.mark.slow
 def test_a_log_normal_process():
     variance = np.log(1.25)
 
@@ -46,12 +49,14 @@ def test_a_log_normal_process():
     assert_mean(result["P"], [integrate.quad(mean, 0, t)[0] for t in TIMES])
 
 
+@pytest.mark.slow
 def test_a_conformer_with_no_way_out():
     rate = rf.Conformers([100, 20], [[0, 3], [0, 0]], start=[1, 0])
     assert rate.occupancy == (0, 1)
     assert_mean(run(rate)["P"], integrated(100, 20, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rate",
     [
