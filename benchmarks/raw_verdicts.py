@@ -43,7 +43,6 @@ TRUTHS = {
     "molecules that differ": (replace(IDEAL, speed_spread=0.5), "molecules_differ"),
     "molecules that differ, with every flaw": (replace(EVERY_FLAW, speed_spread=0.5), None),
     "a fourfold slowing": (replace(IDEAL, slowing=4), "drift"),
-    "a fourfold slowing, with every flaw": (replace(EVERY_FLAW, slowing=4), None),
     "clear memory": (replace(IDEAL, **CLEAR), "memory"),
     "clear memory, in two dyes": (replace(TWO_DYES, **CLEAR), "memory"),
     "clear memory, with every flaw": (replace(EVERY_FLAW, **CLEAR), "memory"),

@@ -23,8 +23,10 @@ import sys
 sys.path.insert(0, "benchmarks")
 from dataclasses import replace
 import rfssa_core as rf
-from raw_verdicts import CLEAR, FLAWED, verdict_on
-print(verdict_on(replace(FLAWED, **CLEAR, traces=10_000), seed=1).outcome)
+from raw_verdicts import FLAWED, FRAME, SCHEME
+traces = rf.Traces(replace(FLAWED, traces=10_000).record(1), FRAME)
+everything = ["bleaching", "gain", "offset", "blur"]
+rf.fit(traces, SCHEME, levels=["A", "B"], allow_for=everything, intervals=False, progress=False).dwell_times()
 """
 
 
@@ -82,5 +84,5 @@ def rows() -> Iterator[Row]:
     tenfold = timed(lambda: verdict_on(replace(FLAWED, **CLEAR, traces=1000), seed=1))
     yield Row("a verdict on 1,000 such traces, one channel", tenfold / spent["one channel"], "× as long", at_most=13)
     seconds, megabytes, _ = in_new_process(TEN_MILLION)
-    yield Row("a verdict on 10⁷ frames, one channel", seconds, "s")
-    yield Row("a verdict on 10⁷ frames, peak memory", megabytes, "MB", at_most=2000)
+    yield Row("a fit to 10⁷ frames with all four allowances, and its dwell times", seconds, "s")
+    yield Row("the same, peak memory", megabytes, "MB", at_most=2000)

@@ -36,6 +36,7 @@ from rfssa_core._base.arrays import TINY, Floats
 from . import drift
 
 SIGNIFICANCE = 0.005  # This is the level of each test. There are several, and together they must seldom err.
+DECODED_SIGNIFICANCE = 0.01  # The order of decoded dwells may have this one, since a model must confirm it too.
 _LARGEST_RULED_OUT = 0.1  # "No memory" must exclude correlations from here up.
 _FEWEST_FOR_DRIFT = 200  # In a shorter record, one slow stretch looks just like a trend.
 _DRIFT_FACTOR = 20  # On the scale of Kass and Raftery, a Bayes factor from here up is strong evidence.
@@ -85,7 +86,7 @@ def judge(groups: Sequence[Sequence[Floats]], seed: int, quick: bool = False, is
 
     ``quick`` serves studies of many simulated experiments. It gives the same shares of outcomes from fewer shuffles.
     Dwells that were decoded from recordings are known to be in their measured order. They come in short traces, where
-    ranks have little power, so their order is tested by ``_log_rank_scores``.
+    ranks have little power, so their order is tested by ``_pooled_scores``, at the level ``DECODED_SIGNIFICANCE``.
     """
     traces = [trace for group in groups for trace in group if has_an_order(trace)]
     if not is_decoded and any(map(is_sorted, traces)):
@@ -100,7 +101,7 @@ def judge(groups: Sequence[Sequence[Floats]], seed: int, quick: bool = False, is
     # In traces that are too short to be cut into blocks, such a trend would pass for memory.
     steady = _without_common_trend(traces) if has_common_trend else traces
     scores = [_rank_scores(trace) for trace in steady]
-    telling = _log_rank_scores(steady) if is_decoded else scores
+    telling = _pooled_scores(steady) if is_decoded else scores
     blocks = [min(max(trace.size // _SHORTEST_BLOCK, 1), _MOST_BLOCKS) for trace in traces]
     shuffler = Shuffler(scores, _LAGS)
     observed = np.array(shuffler.correlations())
@@ -115,14 +116,15 @@ def judge(groups: Sequence[Sequence[Floats]], seed: int, quick: bool = False, is
     p["slope"] = trends.p_slope
     p["blocks"] = trends.p_blocks
     p["beyond_a_trend"] = trends.p_beyond_a_trend
+    has_order = p["order"] <= (DECODED_SIGNIFICANCE if is_decoded else SIGNIFICANCE)
     excess = observed - null.mean(axis=0)
     bound = float(np.max(excess.clip(0) + 1.96 * null.std(axis=0)))
 
     if p["alternation"] <= SIGNIFICANCE:
         outcome = "alternation"
-    elif min(p["order"], p["slope"], p["blocks"]) <= SIGNIFICANCE:
+    elif has_order or min(p["slope"], p["blocks"]) <= SIGNIFICANCE:
         p["within_blocks"] = _p_order(telling, blocks, rng, quick)
-        outcome = _memory_or_drift(p, scores, blocks)
+        outcome = _memory_or_drift(p, has_order, scores, blocks)
         if outcome == "memory":  # Memory makes the traces' means scatter more.
             p["molecules_differ"] = _p_traces_alike(groups, inflation=max(trends.inflation, 1))
     elif p["molecules_differ"] <= SIGNIFICANCE:
@@ -152,10 +154,10 @@ def _p_order(scores: Sequence[Floats], blocks: Sequence[int] | None, rng: np.ran
     return (normal_p_value if quick else p_value)(observed[OVER_LAGS], null[:, OVER_LAGS])
 
 
-def _memory_or_drift(p: dict[str, float], scores: Sequence[Floats], blocks: Sequence[int]) -> str:
+def _memory_or_drift(p: dict[str, float], has_order: bool, scores: Sequence[Floats], blocks: Sequence[int]) -> str:
     is_more_than_a_trend = min(p["within_blocks"], p["beyond_a_trend"]) <= SIGNIFICANCE
     shows_no_trend = min(p["slope"], p["blocks"]) > 2 * SIGNIFICANCE
-    if is_more_than_a_trend or (p["order"] <= SIGNIFICANCE and shows_no_trend):
+    if is_more_than_a_trend or (has_order and shows_no_trend):
         return "memory"
     is_long_enough = sum(map(len, scores)) >= _FEWEST_FOR_DRIFT
     if is_long_enough and drift.log_bayes_factor(scores, blocks) > math.log(_DRIFT_FACTOR):
@@ -168,13 +170,13 @@ def _rank_scores(times: Floats) -> Floats:
     return ranks / ranks.std()
 
 
-def _log_rank_scores(traces: Sequence[Floats]) -> list[Floats]:
-    """Rank the dwells of all traces together, and give each the exponential quantile of its rank (Savage's score).
+def _pooled_scores(traces: Sequence[Floats]) -> list[Floats]:
+    """Rank the dwells of all traces together, and score each by the cube of its rank.
 
-    The longest dwells then count most, as they do in the likelihood of a rate that varies.
+    The long dwells then count most, as they do in the likelihood of a rate that varies, but no single one dominates.
     """
     pooled = np.concatenate(traces)
-    scores = -np.log(0.5 - centred_ranks(pooled) / pooled.size)
+    scores = (0.5 + centred_ranks(pooled) / pooled.size) ** 3
     return [own - own.mean() for own in np.split(scores, np.cumsum([trace.size for trace in traces])[:-1])]
 
 

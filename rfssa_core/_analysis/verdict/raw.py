@@ -56,7 +56,7 @@ METHOD = (
     f"The scheme was fitted to the raw traces with allowances for bleaching, for each molecule's gain and offset, and "
     f"for blur within a frame. Each was kept if a likelihood-ratio test at the level {SIGNIFICANCE} required it, and "
     "blur if it raised the likelihood. Dwell times were read from the likeliest levels. Their order was tested by "
-    "log-rank scores over all traces. Memory also required a rate "
+    f"the cubes of their ranks over all traces, at the level {order.DECODED_SIGNIFICANCE}. Memory also required a rate "
     "with two conformers to have a lower BIC than a constant rate, and than one that is log-normal over the molecules."
 )
 

@@ -90,8 +90,13 @@ def _confirmed(trace: Decoded, n_levels: int) -> Integers:
 
 
 def _errors_of_means(residuals: Floats, lengths: Integers) -> Floats:
-    """Return the standard errors of means over so many frames, for noise whose correlation decays exponentially."""
-    variance = float(np.mean(residuals**2)) + TINY
-    correlation = float(np.clip(residuals[1:] @ residuals[:-1] / (residuals.size * variance), 0, 0.95))
+    """Return the standard errors of means over so many frames, for noise whose correlation decays exponentially.
+
+    Only positive residuals can make a false stay, so they alone give the size of the noise.
+    """
+    variance = 2 * float(np.mean(residuals.clip(0) ** 2)) + TINY
+    near = residuals.clip(-2 * math.sqrt(variance))
+    near = near - near.mean()
+    correlation = float(np.clip(near[1:] @ near[:-1] / (near @ near + TINY), 0, 0.95))
     shortfall = 2 * correlation * (1 - correlation**lengths) / (lengths * (1 - correlation) ** 2)
     return math.sqrt(variance) * np.sqrt(((1 + correlation) / (1 - correlation) - shortfall) / lengths)
