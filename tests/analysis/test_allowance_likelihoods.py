@@ -102,6 +102,23 @@ def test_blur():
     assert held(SIGNAL, allow_for="blur").log_likelihood == pytest.approx(expected, abs=1e-8)
 
 
+def test_with_blur_the_frame_of_bleaching_is_half_lit():
+    def density(x, share):
+        return stats.norm.pdf(x, 1 + share, np.sqrt(0.09 + 0.07 * share + (0 < share < 1) / (12 * 4**2)))
+
+    survives = np.exp(-0.7 * FRAME)
+    expected = 0
+    for x in SIGNAL[:3]:
+        steps = np.zeros((len(x), 3, 3))
+        steps[:, :2, :2] = survives * blurred_steps(x, 4, density)
+        deviations = np.sqrt((np.array([0.09, 0.16]) + 0.04) / 2 + np.array([0.2, 1.2]) ** 2 / 12)
+        steps[:, :2, 2] = (1 - survives) * stats.norm.pdf(x[:, None], [0.9, 1.4], deviations)
+        steps[:, 2, 2] = stats.norm.pdf(x, 0.8, 0.2)
+        expected += product(np.array([0.6 * 0.99, 0.4 * 0.99, 0.01]), steps)
+    fixed = LEVELS | {"dark.mean": 0.8, "dark.sd": 0.2, "bleaching.rate": 0.7}
+    assert held(SIGNAL[:3], allow_for=["bleaching", "blur"], fixed=fixed).log_likelihood == pytest.approx(expected)
+
+
 def test_counts_with_allowances_are_close_to_their_exact_likelihood():
     network = rf.Network([*STEPS, ("B -> B + P", 40), ("-> P", 20)], {"A": 1}, {"up": 2, "down": 3})
     counts = Truth(up=2, down=3, traces=4, frames=100, photons=6).record(1)

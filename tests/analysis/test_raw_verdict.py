@@ -4,13 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from raw_verdicts import CLEAR, FLAWED, IDEAL, SCHEME, TRUTHS, WITH_PHOTONS, verdict_on
+from raw_verdicts import CLEAR, FLAWED, IDEAL, SCHEME, TRUTHS, TWO_DYES, WITH_PHOTONS, verdict_on
 from recordings import FRAME, Truth, bursts
 from support import assert_recovers, mostly_slow
 
 import rfssa_core as rf
 from rfssa_core._analysis.verdict.order import judge
 
+TRUTHS = TRUTHS | {
+    "two dyes, which blink": (TWO_DYES, None),
+    "counts of unlike brightness, which bleach": (replace(FLAWED, photons=20, background=1), "no_memory"),
+}
 QUICK = ["bleaching that looks like the low level", "molecules that differ"]
 
 

@@ -47,7 +47,7 @@ class MoleculeObservation(FrameObservation):
 
     @abc.abstractmethod
     def looks(self, model: Candidate, matrices: Matrices, shares: Floats) -> Looks:
-        """Return those of components with these shares of the levels, and then of the dyes' unlit looks."""
+        """Return those of components with these shares of the levels and of the dyes' unlit looks."""
 
     def let_vary(self, effect: int, name: str, guesses: Floats, scale: float = 1.0, unit: str = "") -> None:
         """Give each trace its own value of an effect. The named parameter is ``scale`` times their spread."""
@@ -65,10 +65,7 @@ class MoleculeObservation(FrameObservation):
         self._varying = np.array(list(self._spreads), dtype=int)
         self.record = MoleculeRecord(self.traces, emission, guess, self._varying)
         self.records = {None: self.record}
-        n_mixtures = len(self.blur.shares)
-        self._shares = np.zeros((n_mixtures + len(self.dyes.looks), self.n_levels + len(self.dyes.looks)))
-        self._shares[:n_mixtures, : self.n_levels] = self.blur.shares
-        self._shares[n_mixtures:, self.n_levels :] = np.eye(len(self.dyes.looks))
+        self._shares = self._builder.shares
 
     def chain(self, model: Candidate, level: Level) -> MoleculeModel:
         matrices = self.matrices(model)
@@ -81,7 +78,7 @@ class MoleculeObservation(FrameObservation):
             varying=self._varying,
             spreads=dual.stack([model.values[name] / scale for name, scale in self._spreads.values()]),
             levels=self.blur.pure,
-            shares=np.column_stack([lit_shares, ~lit_shares.any(axis=1)]),
+            shares=np.column_stack([lit_shares, self._shares[:, self.n_levels :].sum(axis=1)]),
         )
 
     def _penalty(self, looks: Looks) -> float:
@@ -95,7 +92,7 @@ class MoleculeObservation(FrameObservation):
         means = looks.means[:, self.acceptor]
         levels = means[self.blur.pure]
         size = np.abs(dual.value_of(looks.means)[self.blur.pure]).max()
-        excess = np.maximum(means[-len(self.dyes.looks) :, None] - levels, 0.0).ravel()
+        excess = np.maximum(means[self._builder.pure[self.n_levels :]][:, None] - levels, 0.0).ravel()
         return _STIFFNESS * len(self.data) * (excess @ excess) / size**2
 
     def level_of_each_state(self, model: Candidate) -> Integers:

@@ -35,7 +35,7 @@ _in_use: weakref.WeakValueDictionary[bytes, Batches] = weakref.WeakValueDictiona
 
 def in_batches(traces: Sequence[Floats], emission: Emission) -> Batches:
     """Put traces of like length together. They are [frame, channel], with NaN for a missing frame."""
-    digest = hashlib.sha256(repr((type(emission), [trace.shape for trace in traces])).encode())
+    digest = hashlib.sha256(repr((type(emission), emission.log_scale, [trace.shape for trace in traces])).encode())
     for trace in traces:
         digest.update(np.ascontiguousarray(trace).data)
     batches = _in_use.get(digest.digest())

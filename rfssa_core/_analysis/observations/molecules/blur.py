@@ -44,19 +44,6 @@ class Blur:
         """Return an array [start, mixture, end] that is positive wherever a move can be."""
         return self._paths(np.ones((1, level.size, level.size)), level)[0]
 
-    def bridging(self, means: Floats) -> Floats:
-        """Return the covariance that a switch adds to each mixture, as it may come at any moment within its step.
-
-        ``means`` is [level, channel].
-        """
-        is_present = self.shares > 0
-        switches = np.maximum(is_present.sum(axis=1) - 1, 1)
-        pairs = (is_present[:, :, None] & is_present[:, None, :]).reshape(len(switches), -1)
-        gaps = (means[:, None] - means[None]).reshape(pairs.shape[1], -1)
-        squares = (gaps[:, :, None] * gaps[:, None, :]).reshape(pairs.shape[1], -1)
-        weights = pairs / (2 * switches[:, None]) / (12 * max(self.steps, 1) ** 2)
-        return (weights @ squares).reshape(len(switches), means.shape[1], means.shape[1])
-
     def _paths(self, step: Floats, level: Integers) -> Floats:
         groups, size, _ = step.shape
         paths = np.tile(np.eye(size), (groups, 1, 1))  # The last axis runs over mixtures and, within them, over ends.
@@ -66,6 +53,20 @@ class Blur:
             if half % 2 == 0:
                 paths = (paths.reshape(groups, -1, size) @ step).reshape(groups, size, -1)
         return paths.reshape(groups, size, -1, size)
+
+
+def bridging(shares: Floats, steps: Floats, means: Floats) -> Floats:
+    """Return the covariance that a switch adds to each component, as it may come at any moment within its step.
+
+    ``shares`` is [component, look], ``steps`` is the number in each one's frame, and ``means`` is [look, channel].
+    """
+    is_present = shares > 0
+    switches = np.maximum(is_present.sum(axis=1) - 1, 1)
+    pairs = (is_present[:, :, None] & is_present[:, None, :]).reshape(len(shares), -1)
+    gaps = (means[:, None] - means[None]).reshape(pairs.shape[1], -1)
+    squares = (gaps[:, :, None] * gaps[:, None, :]).reshape(pairs.shape[1], -1)
+    weights = pairs / (2 * switches * 12 * steps**2)[:, None]
+    return (weights @ squares).reshape(len(shares), means.shape[1], means.shape[1])
 
 
 def _one_less(shorter: list[tuple[int, ...]], longer: list[tuple[int, ...]], n_levels: int) -> Integers:

@@ -1,8 +1,9 @@
 """The scheme, the dyes and the blur together, as one sparse chain from frame to frame.
 
 A *phase* is a condition of the dyes with a row of the scheme's matrices. A bleached condition is a single phase, since
-the molecule's state no longer matters. The *components* are the mixtures of the levels, and then the unlit looks. A
-frame in which the condition changes has the look that it started with.
+the molecule's state no longer matters. The *components* are the mixtures of the levels, and then the unlit looks.
+Without blur, a frame in which the condition changes has the look that it started with. With blur, it is half of that
+look and half of the next, and these are the last components. Otherwise the edge of a blink could pass for a level.
 """
 
 from typing import NamedTuple
@@ -44,12 +45,30 @@ class _Recipe(NamedTuple):
 
 
 class ChainBuilder:
+    """``shares`` is [component, look], where the looks are the levels and then the unlit ones.
+
+    ``pure`` gives the component that is all one look, and ``steps`` says into how many steps each one's frame is cut.
+    """
+
     def __init__(self, blur: Blur, dyes: Photophysics, level_of_state: Integers, frame: float) -> None:
         self._blur = blur
         self._dyes = dyes
         self._level_of_state = level_of_state
         self._frame = frame
         self._recipes: dict[bytes, _Recipe] = {}
+
+        n_mixtures, self._n_levels = blur.shares.shape
+        looks = np.eye(self._n_levels + len(dyes.looks))
+        shares = [*(blur.shares @ looks[: self._n_levels]), *looks[self._n_levels :]]
+        self.pure = np.append(blur.pure, np.arange(n_mixtures, len(shares)))
+        self._between = np.repeat(self.pure[:, None], len(looks), axis=1)  # This is for a change from look to look.
+        if blur.steps:
+            for unlit in range(self._n_levels, len(looks)):
+                for other in range(unlit):
+                    self._between[unlit, other] = self._between[other, unlit] = len(shares)
+                    shares.append((looks[unlit] + looks[other]) / 2)
+        self.shares = np.array(shares)
+        self.steps = np.where(np.arange(len(shares)) < n_mixtures, max(blur.steps, 1), 1.0)
 
     def build(self, matrices: Matrices, values: Values) -> FrameChain:
         # A static rate never changes, so each of its values has a block of the generator to itself.
@@ -70,6 +89,11 @@ class ChainBuilder:
         by_row = dual.concatenate([matrices.start() * matrices.one, np.ones(1)])
         return FrameChain(layout, by_row[layout.row] * self._dyes.start[layout.condition], chances)
 
+    def _looks(self, condition: int, level: Integers) -> Integers:
+        """Return the look of rows at these levels, in one condition of the dyes."""
+        look = self._dyes.conditions[condition].look
+        return level if look is None else np.full(level.size, self._n_levels + self._dyes.looks.index(look))
+
     def _lay_out(self, rows: Integers, level: Integers) -> _Recipe:
         """``rows`` is [group, row within it], and ``level`` is that of each row within a group."""
         conditions = self._dyes.conditions
@@ -84,21 +108,16 @@ class ChainBuilder:
         pieces = []
         links: tuple[Integers | int, ...]
         for old, new in self._dyes.possible():
-            look = conditions[old].look
-            looks = (
-                self._blur.pure[level]
-                if look is None
-                else np.full(level.size, n_mixtures + self._dyes.looks.index(look))
-            )
+            between = self._between[np.ix_(self._looks(old, level), self._looks(new, level))]
             if old == new == 0:
                 start, mixture, end = np.nonzero(self._blur.possible(level))
                 links = rows[:, start], rows[:, end], mixture, blurred[:, start, mixture, end]
             elif conditions[old].is_bleached:
-                links = 0, 0, looks[0], certain
+                links = 0, 0, between[0, 0], certain
             elif conditions[new].is_bleached:
-                links = rows, 0, looks, certain
+                links = rows, 0, between[:, 0], certain
             else:
-                links = rows[:, :, None], rows[:, None, :], looks[:, None], plain
+                links = rows[:, :, None], rows[:, None, :], between, plain
             source, target, component, move = links
             columns = first_phase[old] + source, first_phase[new] + target, component, old * len(conditions) + new, move
             pieces.append(np.reshape(np.broadcast_arrays(*columns), (len(columns), -1)))
@@ -106,6 +125,6 @@ class ChainBuilder:
         source, target, component, of_dyes, of_scheme = table[:, np.lexsort((table[2], table[1], table[0]))]
 
         condition = np.repeat(np.arange(len(conditions)), np.diff(first_phase))
-        n_components = n_mixtures + len(self._dyes.looks)
+        n_components = len(self.shares)
         layout = Layout(source, target, component, condition, np.concatenate(rows_of_phases), n_components)
         return _Recipe(layout, of_dyes, of_scheme)

@@ -15,6 +15,7 @@ from rfssa_core._analysis.observations import levels
 from rfssa_core._analysis.observations.likelihood import Likelihood
 from rfssa_core._base.arrays import Floats, Integers
 from rfssa_core._numerics import dual
+from rfssa_core._numerics.trace_lanes import LANES
 
 from .batches import Batch, Passes, Segment, in_batches
 from .effects import Climber, MoleculeModel, Position, merged
@@ -22,6 +23,13 @@ from .emission import Emission
 
 _EXPLORING_PASSES = 3  # After so many passes from another start, it is clear whether that leads higher.
 _FARTHEST_SHIFT = 8  # A start that lies more standard deviations of the population away is not worth trying.
+
+# A trace is poor if its log-likelihood per frame is this far below the median. Up to a share of the traces then get so
+# many more starts, which are spread this many times as widely as the population.
+_POOR_PER_FRAME = 0.15
+_MOST_POOR = 0.05
+_TRIES = 16
+_BOLDNESS = 1.4
 
 
 class Decoded(NamedTuple):
@@ -107,7 +115,7 @@ class MoleculeRecord(Likelihood[MoleculeModel]):
                 is_allowed = not np.any(shift[~self._is_varying])
                 if is_allowed and np.linalg.norm(shift[chain.varying] / chain.spreads) < _FARTHEST_SHIFT:
                     starts += [current + shift, current - shift]
-        self._settle(chain, climber, starts)
+        self._settle(chain, climber, starts + self._for_poor_traces(chain, current))
 
     def own_parameters(self) -> list[list[float]]:
         return self.effects.tolist()
@@ -183,6 +191,32 @@ class MoleculeRecord(Likelihood[MoleculeModel]):
             length = len(self.traces[trace])
             found[trace] = Decoded(phases[i, :length], components[i, :length])
         return found
+
+    def _for_poor_traces(self, model: MoleculeModel, current: Floats) -> list[Floats]:
+        """Try effects from all over the population, for the traces that fit far worse than most.
+
+        Such a trace may have its looks confused, as when its own levels lie where others have a bleached acceptor.
+        """
+        if self._anchor is None:
+            return []
+        lengths = np.diff(self.ends)
+        per_frame = self._anchor.height / lengths
+        shortfall = np.median(per_frame) - per_frame
+        worst = np.argsort(-shortfall * lengths)[: max(LANES, round(_MOST_POOR * lengths.size))]
+        poor = worst[shortfall[worst] > _POOR_PER_FRAME]
+        if not poor.size:
+            return []
+        # Each try is a copy of the poor traces, with numbers of its own.
+        batches = in_batches([self.traces[i] for i in poor], self.emission)
+        copies = [Batch(each.traces + i * poor.size, each.columns) for each in batches for i in range(_TRIES)]
+        deviates = np.random.default_rng(0).normal(size=(_TRIES, model.varying.size))
+        tries = np.zeros((_TRIES, poor.size, self.emission.n_effects))
+        tries[..., model.varying] = (_BOLDNESS * model.spreads * deviates)[:, None]
+        found, _ = Climber(model, self.emission, copies).climb(np.concatenate(tries), _EXPLORING_PASSES)
+        best = found.height.reshape(_TRIES, -1).argmax(axis=0)
+        start = current.copy()
+        start[poor] = found.effects.reshape(tries.shape)[best, np.arange(poor.size)]
+        return [start]
 
     def _settle(self, model: MoleculeModel, climber: Climber, starts: list[Floats]) -> None:
         """Anchor each trace at the highest peak that these starts lead to, and measure its width."""

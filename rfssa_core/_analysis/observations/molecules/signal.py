@@ -14,9 +14,9 @@ from rfssa_core._analysis.solver.matrices import Matrices
 from rfssa_core._analysis.solver.scheme import Scheme
 from rfssa_core._analysis.traces import Traces
 from rfssa_core._base.arrays import Floats
-from rfssa_core._numerics import dual
 
 from .base import MoleculeObservation
+from .blur import bridging
 from .emission import GAIN, GaussianEmission, Looks
 from .photophysics import DARK, ONE_DYE
 from .survey import Survey, scales, survey
@@ -79,9 +79,7 @@ class MoleculeSignal(MoleculeObservation):
         looks = self.exact_looks(model, shares)
         if not self.blur.steps:
             return looks
-        bridging = self.blur.bridging(looks.means[self.blur.pure])
-        unlit = np.zeros((len(self.dyes.looks), *bridging.shape[1:]))
-        return looks._replace(bridging=dual.concatenate([bridging, unlit]))
+        return looks._replace(bridging=bridging(shares, self._builder.steps, looks.means[self._builder.pure]))
 
     def exact_looks(self, model: Candidate, shares: Floats) -> Looks:
         names = self._names + self.dyes.looks
