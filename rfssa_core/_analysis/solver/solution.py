@@ -115,7 +115,7 @@ class Solution:
         is_standard_enzyme = isinstance(enzyme, Enzyme) and observe == "P"
         if observe is not None and isinstance(enzyme, Network) and not is_standard_enzyme:
             self._scheme = Scheme(enzyme, str(observe))
-        elif isinstance(enzyme, Enzyme) and (isinstance(enzyme.k1, Rate) or isinstance(enzyme.k_minus1, Rate)):
+        elif isinstance(enzyme, Enzyme) and _binding_fluctuates_in_time(enzyme):
             self._scheme = Scheme(enzyme, "P")
         else:
             self._take_enzyme(enzyme)
@@ -321,6 +321,12 @@ class QuickSolution(Solution):
         if sizes[0] == 16 and sizes[-1] >= 64:
             sizes = (12, 20, 32, 64)
         return _Refinement(sizes, tolerance=1e-2)
+
+
+def _binding_fluctuates_in_time(enzyme: Enzyme) -> bool:
+    """Return whether the enzyme needs the solver of any scheme. That takes none of the paper's kernels."""
+    has_kernel = any(isinstance(rate, PaperKernel) for rate in enzyme.parameters.values())
+    return not has_kernel and (isinstance(enzyme.k1, Rate) or isinstance(enzyme.k_minus1, Rate))
 
 
 def _spectrum_if_any(matrices: Matrices) -> Spectrum | Matrices:
