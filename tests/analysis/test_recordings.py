@@ -63,6 +63,15 @@ def test_the_true_rates_are_found(truth, options):
     assert_recovers(fit(truth, **options), up=truth.up, down=truth.down)
 
 
+@pytest.mark.slow
+def test_the_intervals_belong_to_the_best_of_several_maxima():
+    """In this record, a second maximum gives one trace another gain. That must not linger in the profiles."""
+    data = record(replace(FLAWED, traces=16, frames=500, photons=20, background=1), seed=4)
+    found = fit(data, allow_for=EVERYTHING, **AS_COUNTS)
+    low, high = np.log(found.intervals["up"])
+    assert (high - low) / 3.92 == pytest.approx(found.standard_errors["up"] / found.params["up"], rel=0.1)
+
+
 def test_a_step_with_no_way_back_and_a_bleached_state_in_the_scheme():
     once = Truth(up=2, down=0, traces=200, frames=30, start_in_a=True)
     assert_recovers(fit(once, rf.Network([("A -> B", "k")], {"A": 1}, {"k": 1}), start="initial"), k=2)

@@ -84,6 +84,8 @@ def maximum(problem: Problem, quick: bool = False) -> Maximum:
             f"the {problem.name} model gives these data no likelihood that can be computed. Check the fixed "
             "values and the unit, and leave out any far outlier with max_time."
         )
+    if best.estimate.molecules is not None:  # The record still holds those of the last maximum that was refined.
+        problem.records[None].resume(best.estimate.molecules)
     return best
 
 
