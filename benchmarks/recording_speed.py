@@ -45,7 +45,9 @@ def burst_fits(name: str) -> Iterator[Row]:
     def ours() -> None:
         data = rf.Traces([each * TICK for each in ticks], detectors=colours)
         with warnings.catch_warnings(action="ignore", category=rf.FitWarning):
-            fit = rf.fit(data, network, levels=[f"X{i}" for i in range(size)], intervals=False, progress=False)
+            levels = [f"X{i}" for i in range(size)]
+            # H2MM fits the shares in which the bursts start, so the same model needs start="free".
+            fit = rf.fit(data, network, levels=levels, start="free", intervals=False, progress=False)
         found["ours"] = (
             [fit.params[rate] for _, rate in steps],
             [fit.params[f"level{i}.fraction_1"] for i in range(size)],

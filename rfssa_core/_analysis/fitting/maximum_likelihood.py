@@ -45,7 +45,8 @@ _HOPED_FOR_STEPS = 10
 # every parameter to within this standard error, on its axis. Otherwise it may have missed something rare.
 _PILOT_CHUNKS = 3
 _LEAST_STRIDE = 4
-_LARGEST_PILOT_ERROR = 0.5
+_LARGEST_PILOT_ERROR = 1.0
+_WELL_FIXED = 0.5  # With standard errors under this, a maximum is no flat one.
 
 # A basis is fine enough if the next changes the likelihood by less than the first of these. Beyond the second, the fit
 # has not converged.
@@ -131,17 +132,17 @@ def _rough_maxima(problem: Problem, quick: bool) -> list[Search]:
     if stride < _LEAST_STRIDE or not problem.free:
         return _climb_from_starts(whole, quick)
     peaks = _climb_from_starts(Objective(problem, problem.free, problem.sizes[0], stride), quick)
-    if _fixes_every_parameter(problem, min(peaks, key=lambda peak: peak.value)):
+    if _fixes_every_parameter(problem, min(peaks, key=lambda peak: peak.value), _LARGEST_PILOT_ERROR):
         share = np.mean([record.share(stride) for record in problem.records.values()])
         return [Search(whole.at(peak.x), peak.curvature / share) for peak in peaks if peak.curvature is not None]
     return _climb_from_starts(whole, quick)
 
 
-def _fixes_every_parameter(problem: Problem, peak: Search) -> bool:
+def _fixes_every_parameter(problem: Problem, peak: Search, error: float) -> bool:
     if not peak.converged or peak.curvature is None:
         return False
     needed = [name not in problem.may_vanish for name in problem.free]
-    return bool(np.all(np.linalg.eigvalsh(peak.curvature[needed][:, needed]) > _LARGEST_PILOT_ERROR**-2))
+    return bool(np.all(np.linalg.eigvalsh(peak.curvature[needed][:, needed]) > error**-2))
 
 
 def _climb_from_starts(objective: Objective, quick: bool) -> list[Search]:
@@ -173,7 +174,7 @@ def _climb_from_starts(objective: Objective, quick: bool) -> list[Search]:
 
 def _is_on_its_slope(objective: Objective, x: Floats, peak: Search) -> bool:
     """Return whether the likelihood rises all along the straight line from a start to a known maximum."""
-    if not _fixes_every_parameter(objective.problem, peak):  # Beside a flat maximum, there are often others.
+    if not _fixes_every_parameter(objective.problem, peak, _WELL_FIXED):  # A flat maximum often has neighbours.
         return False
     costs = [objective.value(x + share * (peak.x - x)) for share in _ALONG_THE_SLOPE]
     return bool(np.all(np.diff([*costs, peak.value]) < -_CLEAR_RISE))
