@@ -13,10 +13,10 @@ import rfssa_core as rf
 from rfssa_core._commands.cli import main
 
 
-def report_in(folder):
+def report_in(folder, figures=2):
     """Return the report and its text. It must hold its own figures, and name no folder."""
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * 2 and str(folder.parent) not in page
+    assert re.findall(r'(?:src|href)="(.{10})', page) == ["data:image"] * figures and str(folder.parent) not in page
     return page, " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
 
 
@@ -67,7 +67,7 @@ def test_fit_takes_a_folder_of_bleaching_traces_through_to_a_verdict(tmp_path, m
     assert capsys.readouterr().out.splitlines()[1].startswith("MEMORY. The rate 'up' fluctuates")
     assert_recovers(rf.load_fit("out/best_fit.json"), down=0.8)
     assert "bleaching.rate" in rf.load_fit("out/your_scheme.json").params
-    _, text = report_in(tmp_path / "out")
+    _, text = report_in(tmp_path / "out", figures=5)
     assert "allowed for bleaching, gain" in text and "The fitted path in evenly chosen traces" in text
 
 
