@@ -31,6 +31,10 @@ _MOST_POOR = 0.05
 _TRIES = 16
 _BOLDNESS = 1.4
 
+# A chunk holds at least so many traces and frames, so that a pilot sample of a few chunks shows the population.
+_TRACES_PER_CHUNK = 32
+_FRAMES_PER_CHUNK = 30_000
+
 
 class Decoded(NamedTuple):
     """The posterior probabilities in one trace."""
@@ -72,11 +76,17 @@ class MoleculeRecord(Likelihood[MoleculeModel]):
         self._information = np.zeros(0)
         self._is_resumed = False
         self._drawn: dict[int, Floats] = {}
+        self._chunk = max(_TRACES_PER_CHUNK, math.ceil(_FRAMES_PER_CHUNK * len(traces) / self.count))
+        edges = [*self.ends[: -1 : self._chunk], self.count]
+        self.parts = [slice(first, last) for first, last in itertools.pairwise(edges)]
+        self._pilots: dict[int, MoleculeRecord] = {}
 
     def log_likelihood(self, chain: MoleculeModel, stride: int = 1) -> float:
-        return self.log_likelihood_and_slopes(chain)[0]
+        return self.log_likelihood_and_slopes(chain, stride)[0]
 
     def log_likelihood_and_slopes(self, chain: MoleculeModel, stride: int = 1) -> tuple[float, Floats | float]:
+        if stride > 1:
+            return self._pilot(stride).log_likelihood_and_slopes(chain)
         plain = _plain(chain)
         climber = Climber(plain, self.emission, self._batches)
         if self._anchor is None:
@@ -176,6 +186,15 @@ class MoleculeRecord(Likelihood[MoleculeModel]):
             if lanes.size:
                 found |= self._decode(chain, passes, batch, lanes)
         return [found[trace] for trace in traces]
+
+    def _pilot(self, stride: int) -> "MoleculeRecord":
+        """Return the record of the traces in every so many chunks."""
+        if stride not in self._pilots:
+            chosen = np.flatnonzero(np.arange(len(self.traces)) // self._chunk % stride == 0)
+            traces = [self.traces[i] for i in chosen]
+            varying = np.flatnonzero(self._is_varying)
+            self._pilots[stride] = MoleculeRecord(traces, self.emission, self._guess[chosen], varying)
+        return self._pilots[stride]
 
     def _decode(self, model: MoleculeModel, passes: Passes, batch: Batch, lanes: Integers) -> dict[int, Decoded]:
         phases = np.empty((lanes.size, len(batch.columns), model.chain.start.size))
