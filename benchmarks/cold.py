@@ -13,6 +13,11 @@ rf.simulate(rf.Network(reactions, events=events), range(11), {runs}, seed=1)
 DIFFUSION, KERNEL = "rf.GammaDiffusion(4, 1, 1)", "rf.Metropolis(rf.gamma(4, 1), epsilon=0.5)"
 CASES = {
     "6 diffusing rates, the most that are written out": (f"[{DIFFUSION} for _ in range(6)]", "[]"),
+    "20 rates that jump, the most that are written out": (
+        "[rf.RandomJumps(rf.gamma(4, 1), 1) for _ in range(20)]",
+        "[]",
+    ),
+    "100 diffusing rates": (f"[{DIFFUSION} for _ in range(100)]", "[]"),
     "20 diffusing rates": (f"[{DIFFUSION} for _ in range(20)]", "[]"),
     "100 Metropolis rates": (f"[{KERNEL} for _ in range(100)]", "[]"),
     "1,000 timed events": ("[5]", "[rf.Event(i / 100, {'X0': f'X0 + {i % 3}'}) for i in range(1000)]"),

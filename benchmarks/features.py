@@ -47,7 +47,11 @@ NETWORKS = {
     ),
     "switching on diffusing": (PLAIN.with_parameters(on=rf.GammaDiffusion(4, PARAMETERS["on"] / 4, 0.05)), 6),
     "transcription diffusing": (PLAIN.with_parameters(transcribe=rf.GammaDiffusion(4, K / 4, 0.05)), 6),
-    "translation diffusing": (PLAIN.with_parameters(translate=rf.GammaDiffusion(4, B / 4, 0.05)), 6),
+    "translation diffusing": (PLAIN.with_parameters(translate=rf.GammaDiffusion(4, B / 4, 0.05)), 4),
+    "a division every 180 events": (
+        with_events(rf.Event(5, {"M": "binomial(M, 0.5)", "P": "binomial(P, 0.5)"}, every=5)),
+        10,
+    ),
 }
 CALLS = {name: (partial(fire, network), target) for name, (network, target) in NETWORKS.items()}
 CALLS["a scan of 256 cases"] = scan, 10

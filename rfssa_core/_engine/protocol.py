@@ -54,6 +54,7 @@ class Cursor:
     last_unbounded: float  # It last found no bound here.
     events_now: float  # This is the time at which the events are being checked.
     events_due: float  # This is the time of their next check.
+    unresolved_at: float  # Unless it is zero, a diffusing rate's waits were too short for the clock at this time.
 
     run: int  # This run is under way. On lanes, it is the next to start.
     last_run: int  # The runs stop before this one.

@@ -11,10 +11,14 @@ comes from c₀.
 
 import math
 
-from . import inlined, jitable, vector_random
+from . import jitable
 from .random import Stream, exponential, normal, standard_gamma, uniform
-from .vector_math import inverse_one_minus_exp, minimum, one_minus_exp
-from .vectors import Doubles, bits, select, sqrt
+
+# A bound that h has outgrown is raised this far beyond h. More would waste candidates, and less would redraw c often.
+HEADROOM = 1.125
+
+# Where a hazard times the time exceeds this, the clock has under three digits left for the wait.
+UNRESOLVED = 1e13
 
 
 @jitable
@@ -74,52 +78,11 @@ def diffuse(
     return root * root + scale * g, rng
 
 
-@inlined
-def _speeds_on_vectors(h: Doubles, b: Doubles, theta: Doubles) -> tuple[Doubles, Doubles]:
-    speed = sqrt(theta * (theta + 4.0 * b * h))
-    return speed, 4.0 * b * h * (theta / (speed + theta))
-
-
-@inlined
-def _time_under(slope: Doubles, level: Doubles, area: Doubles) -> Doubles:
-    """Return when the integral of min(slope·τ, level) reaches this area."""
-    early = 2.0 * area * slope < level * level
-    x = select(early, 2.0 * area, area * slope + 0.5 * level * level) / select(early, slope, level * slope)
-    return select(early, sqrt(x), x)
-
-
-@inlined
-def event_on_vectors(
-    c: Doubles, tau: Doubles, h: Doubles, next_h: Doubles, a: Doubles, b: Doubles, theta: Doubles, rng: Stream
-) -> tuple[Doubles, Doubles, Stream]:
-    """Draw c at an event, as ``diffuse`` does, and then the time to the next under ``next_h``, in every lane."""
-    speed, excess = _speeds_on_vectors(h, b, theta)
-    q = one_minus_exp(speed * tau)
-    two_over_d = 2.0 / (2.0 * speed - excess * q)
-    scale = b * q * theta * two_over_d
-    inherited = c * (1.0 - q) * (speed * two_over_d) * (speed * two_over_d)
-    u, rng = uniform(rng)
-    shape = a + select(u * (a * scale + inherited) < a * scale, 0.5, 1.5)
-    g, z, rng = vector_random.gamma_and_normal(shape, rng)
-    root = sqrt(inherited) + z * sqrt(0.5 * scale)
-    c = root * root + scale * g
-
-    speed, excess = _speeds_on_vectors(next_h, b, theta)
-    e, rng = vector_random.exponential(rng)
-    first = inverse_one_minus_exp(2.0 * speed * e / (2.0 * next_h * c + e * excess)) / speed
-    # The hazard from A is below slope·τ, and below level. This tighter bound seldom needs a second round.
-    slope = theta * a * b * next_h
-    level = 0.5 * a * excess
-    area, rng = vector_random.exponential(rng)
-    second = _time_under(slope, level, area)
-    while bits(second < first):
-        waiting = second < first
-        q = one_minus_exp(speed * second)
-        u, advanced = uniform(rng)
-        e, advanced = vector_random.exponential(advanced)
-        accepted = u * minimum(slope * second, level) * (2.0 * speed - excess * q) < level * q * (speed + theta)
-        first = select(waiting & accepted, second, first)
-        rng = vector_random.advanced_where(waiting, advanced, rng)
-        area = area + e
-        second = _time_under(slope, level, area)
-    return c, first, rng
+@jitable
+def redraw(
+    c: float, tau: float, h: float, next_h: float, at_event: bool, a: float, b: float, theta: float, rng: Stream
+) -> tuple[float, float, Stream]:
+    """Draw c after a time τ under ``h``, and then the time to the next event under ``next_h``."""
+    c, rng = diffuse(c, tau, h, at_event, a, b, theta, rng)
+    wait, rng = time_to_event(c, next_h, a, b, theta, rng)
+    return c, wait, rng

@@ -80,9 +80,8 @@ def one_minus_exp(x: Doubles) -> Doubles:
 def inverse_one_minus_exp(q: Doubles) -> Doubles:
     """Return −log(1 − q), or infinity from q = 1 on."""
     rest = 1.0 - q
-    # The second factor undoes the rounding of 1 − q.
-    result = log_positive(maximum(rest, TINY)) * (q / (rest - 1.0))
-    return select(q < 1.0, select(rest == 1.0, q, result), math.inf)
+    lost_in_rounding = q - (1.0 - rest)
+    return select(q < 1.0, lost_in_rounding - log_positive(maximum(rest, TINY)), math.inf)
 
 
 @inlined

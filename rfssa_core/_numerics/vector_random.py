@@ -6,7 +6,7 @@ from rfssa_core._base.arrays import TINY
 
 from . import inlined
 from .random import Stream, uniform
-from .vector_math import exp, log_positive, maximum
+from .vector_math import exp, log_positive, maximum, minimum
 from .vectors import Doubles, Mask, bits, multiply_add, select, sqrt
 
 # These are Taylor series in x², from the highest term down. They are exact to rounding for |x| ≤ π/2.
@@ -47,27 +47,39 @@ def normals(rng: Stream) -> tuple[Doubles, Doubles, Stream]:
 
 
 @inlined
-def gamma_and_normal(shape: Doubles, rng: Stream) -> tuple[Doubles, Doubles, Stream]:
-    """Draw a gamma number of scale 1, by the method of ``random.standard_gamma``, and an independent normal one."""
+def likely_gamma(shape: Doubles, z: Doubles, u: Doubles) -> tuple[Doubles, Mask]:
+    """Return what ``gamma_from`` proposes first, and the lanes in which it is certain to return that.
+
+    With w = z/√(9d), the logarithm of the chance to accept is 3d(log(1 + w) − w + w²/2 − w³/3). That is at least
+    −¾dw⁴/min(1, 1 + w), which needs no logarithm and leaves under 3% of the lanes in doubt.
+    """
+    d = shape - 1.0 / 3.0
+    w = z / sqrt(9.0 * d)
+    root = 1.0 + w
+    is_certain = (shape >= 1.0) & ((1.0 - u) * minimum(root, 1.0) > 0.75 * d * (w * w) * (w * w))
+    return d * root * root * root, is_certain
+
+
+@inlined
+def gamma_from(shape: Doubles, z: Doubles, u: Doubles, rng: Stream) -> tuple[Doubles, Stream]:
+    """Draw a gamma number of scale 1 as ``random.standard_gamma`` does, given its first normal and uniform numbers."""
     small = shape < 1.0
-    d = select(small, shape + 1.0, shape) - 1.0 / 3.0
-    spread = 1.0 / sqrt(9.0 * d)
-    # The first two only give the variables their type. Every lane starts out waiting.
-    gamma = d
-    normal = d
-    waiting = d > 0.0
-    while bits(waiting):
-        z, other, advanced = normals(rng)
-        e, advanced = exponential(advanced)
-        v = 1.0 + spread * z
-        v = v * v * v
-        gamma = select(waiting, d * v, gamma)
-        normal = select(waiting, other, normal)
-        rng = advanced_where(waiting, advanced, rng)
-        rejected = (v <= 0.0) | (0.5 * z * z + d * (1.0 - v + log_positive(maximum(v, TINY))) + e <= 0.0)
-        waiting = waiting & rejected
+    raised = select(small, shape + 1.0, shape)
+    d = raised - 1.0 / 3.0
+    while True:
+        gamma, is_certain = likely_gamma(raised, z, u)
+        v = maximum(gamma / d, TINY)
+        is_too_unlikely = 0.5 * z * z + d * (1.0 - v + log_positive(v)) <= log_positive(u)
+        rejected = (is_certain ^ True) & ((gamma <= 0.0) | is_too_unlikely)
+        if not bits(rejected):
+            break
+        new_z, _, advanced = normals(rng)
+        new_u, advanced = uniform(advanced)
+        z = select(rejected, new_z, z)
+        u = select(rejected, new_u, u)
+        rng = advanced_where(rejected, advanced, rng)
     if bits(small):
         e, advanced = exponential(rng)
         gamma = select(small, gamma * exp(-1.0 * e / shape), gamma)
         rng = advanced_where(small, advanced, rng)
-    return maximum(gamma, TINY), normal, rng
+    return maximum(gamma, TINY), rng

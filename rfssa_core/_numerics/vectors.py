@@ -31,6 +31,7 @@ Mask = Booleans | np.bool_ | bool
 Values = tuple[ir.Value, ...]
 Element = TypeVar("Element", bound=np.generic)
 
+ENSEMBLE_LANES = 64  # So many runs advance together. Each is one bit of a word.
 _CACHE_LINE = 64  # This is in bytes.
 
 

@@ -96,3 +96,25 @@ def test_a_law_that_ignores_its_reactant_warns_once():
         network = rf.Network([("A -> B", "2*k")], parameters={"k": 1})
     with warnings.catch_warnings(action="error"):
         assert network.with_parameters(k=2).reactions == (("A -> B", "2*k"),)
+
+
+def race(fast, other):
+    diffusing = rf.GammaDiffusion(2, 0.5 * fast, 1e-4)
+    network = rf.Network([("A -> I", 1e-4), ("I -> P", other), ("I -> D", diffusing)], {"A": 1})
+    return rf.simulate(network, [1e6], 20_000, seed=1)
+
+
+def test_a_race_that_the_clock_cannot_resolve_is_an_error_and_the_remedy_gives_the_odds(loop):
+    with pytest.raises(rf.SimulationError, match="cannot resolve.*'I -> D' and 'I -> P'.*same factor"):
+        race(1e13, other=1e13)
+    odds = stats.gamma(2, scale=0.5).expect(lambda c: 1 / (1 + c))  # This is 55.47%.
+    assert_mean(race(1e3, other=1e3)["P"].values.ravel(), odds)
+    assert (race(1e13, other=1e-3)["D"] == 1).all()
+
+
+@pytest.mark.slow
+def test_a_race_within_single_molecules_is_refused_too():
+    own = rf.PerMolecule(rf.GammaDiffusion(2, 5e12, 1e-4), species=["I"])
+    network = rf.Network([("A -> I", 1e-4), ("I -> P", 1e13), ("I -> D", own)], {"A": 5})
+    with pytest.raises(rf.SimulationError, match="cannot resolve"):
+        rf.simulate(network, [1e6], seed=1)

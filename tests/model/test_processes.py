@@ -51,6 +51,21 @@ def test_a_diffusion_that_touches_zero_keeps_its_law(a, loop):
     assert all(follows(column, rf.gamma(a, 5).cdf) for column in c.T)
 
 
+@pytest.mark.parametrize("a", [0.2, 0.7, 4])
+def test_a_diffusion_is_exact_while_a_catalyst_outgrows_its_bound(a, loop):
+    """M is independent of c, and has the mean 3(1 − exp(−4t)). Its rises force c to be drawn between firings."""
+    reactions = [("-> M", 12), ("M ->", 4), ("M -> M + P", "c")]
+    network = rf.Network(reactions, parameters={"c": rf.GammaDiffusion(a, 1 / a, 1.5)})
+    result = rf.simulate(network, [2], 100_000, seed=1)
+    c, made = result["c"].values.ravel(), result["P"].values.ravel()
+    t = np.linspace(0, 2, 2001)
+    catalyst = 3 * (1 - np.exp(-4 * t))
+    assert follows(c, rf.gamma(a, 1 / a).cdf)
+    assert_mean(made, np.trapezoid(catalyst, t))
+    assert_mean((c - 1) * made, np.trapezoid(catalyst * np.exp(-1.5 * (2 - t)), t) / a)
+    assert mean_distance((c - 1) * made, np.trapezoid(catalyst * np.exp(-1.2 * (2 - t)), t) / a) > TOLERANCE
+
+
 def test_a_diffusion_is_exact_while_its_reactants_come_and_go(loop):
     """The molecules share c, so the k-th factorial moment of the survivors is the bond price at k times the rate."""
 

@@ -6,9 +6,9 @@ of a single run. So quantity X of a lane is at ``state[here + X]``, where ``here
 
 from rfssa_core._base.arrays import Floats
 from rfssa_core._engine.protocol import Cursor
-from rfssa_core._numerics import jitable
+from rfssa_core._numerics import jitable, vectors
 
-LANES = 64  # Each is one bit of a word.
+LANES = vectors.ENSEMBLE_LANES
 
 # These rows come first. The places of the plan's state follow, from COUNT0 on.
 BOOKKEEPING = (

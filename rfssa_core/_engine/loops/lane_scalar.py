@@ -6,10 +6,9 @@ lane, the scalar code does this:
 1. Decide on a candidate that fell between the bounds of a hazard that follows time.
 2. Let the rates jump that are due, and redraw those whose reaction has fired.
 3. Fire the events that are due.
-4. Raise the bounds that the rates' clocks have outgrown.
-5. Open a new window for the functions of time, if the last has ended or proved too long.
-6. Record the state, if an output time has come, and set the time of the next halt.
-7. If the run has ended, move the last lane in use here.
+4. Open a new window for the functions of time, if the last has ended or proved too long.
+5. Record the state, if an output time has come, and set the time of the next halt.
+6. If the run has ended, move the last lane in use here.
 
 Free lanes then take new runs.
 """
@@ -20,7 +19,7 @@ from rfssa_core._model.expressions import Node
 
 from . import events, lane_rows
 from .lane_rows import LANES
-from .source import block, fill, joined, lines, only_if, running_sums, switch
+from .source import block, fill, lines, only_if, running_sums, switch
 from .time_functions import TimeFunctions
 from .writer import Writer
 
@@ -49,7 +48,6 @@ while halted_lanes:
     {jump}
     {redraw}
     {fire_events}
-    {run_clocks}
     {open_window}
     if grid[point] <= now:
         at = now
@@ -180,7 +178,6 @@ class ScalarLaneWriter(Writer):
             jump=self.scope.fragments(lambda code: block("while $due <= now:", code.jump)),
             redraw=self._redraw(),
             fire_events=only_if(self.plan.events, fire_events),
-            run_clocks=lines(self._run_clock(k) for k in self.clocks),
             open_window=self._open_window(),
             record=self.record_on_grid("run", "point"),
             pauses=", ".join(self._pauses()),
@@ -238,10 +235,6 @@ class ScalarLaneWriter(Writer):
             redraw = self.scope.fragments(lambda code: code.after_firing, self.reactions[j].rates)
             parts.append(block(f"if state[here + FIRED] == {j}.0:", redraw))
         return only_if(parts, parts, "state[here + FIRED] = -1.0")
-
-    def _run_clock(self, k: int) -> str:
-        h = joined(self.scope.value(slope) for slope in self.slopes(k).values())
-        return lines(f"rate{k}_h = {h}", self.scope.fragments(lambda code: code.clock.propose, [k]))
 
     def _open_window(self) -> str:
         if not self.timed:

@@ -7,7 +7,7 @@ In every step, the loop does this:
 3. Compute the propensities, and the rate at which candidates come.
 4. Wait. A lane whose wait would pass its next pause halts there.
 5. Thin, move the kernels, and fire one reaction in each lane.
-6. Draw the diffusions' next candidates. See ``lane_candidates``.
+6. Draw the diffusions' next candidates. See ``_numerics.lane_diffusion``.
 
 Steps 2 to 5 take a vector of lanes at a time, with no branch on any one lane. The lanes in use are kept at the front.
 Each run has its own stream and arithmetic, so its lane does not matter. The method is Gillespie's (J. Phys. Chem. 81,
@@ -21,9 +21,9 @@ from rfssa_core._engine.slots import Slot, rates_in
 from rfssa_core._model import algebra, operations
 from rfssa_core._model.expressions import Node
 from rfssa_core._model.rates.code import Code
-from rfssa_core._numerics import vectors
+from rfssa_core._numerics import lane_diffusion, vectors
 
-from . import events, lane_candidates
+from . import events
 from .lane_rows import LANES
 from .lane_scalar import ScalarLaneWriter
 from .scope import Scope, Selector, current, probed
@@ -62,7 +62,7 @@ for _ in range(budget):
     for lane in range(0, used, WIDTH):
         base = FIRST + lane
         rngs = {load_streams}
-        for row in range(LOG_U, PACKED, LANES):
+        for row in range(LOG_U, WORK, LANES):
             drawn, rngs = random.uniform(rngs)
             vectors.store(state, base + row, drawn)
         {store_streams}
@@ -86,6 +86,8 @@ for _ in range(budget):
         {thin}
         {move_kernels}
         {fire}
+
+    # 6. Draw the diffusions' next candidates. Bit i of `candidates0` says that rate 0 needs one in lane i.
     {draw_candidates}
 cursor.halted_lanes = halted_lanes
 cursor.lanes_used = used
@@ -154,6 +156,13 @@ if vectors.bits(level >= low):
     chance, rngs = random.uniform(rngs)
     choice = vectors.select(level >= low, vectors.select(level < steady + {hazard}, chance, math.inf), choice)
     {store_streams}"""
+
+_DRAW_CANDIDATES = """\
+if candidates{k}:
+    unresolved_at = next_candidates(
+        candidates{k}, state[FIRST + {c} :], {constants}, stream, state[FIRST + WORK :], stream[4 * LANES :]
+    )
+    cursor.unresolved_at = max(cursor.unresolved_at, unresolved_at)"""
 
 _LOAD_STREAMS = ", ".join(f"vectors.load(stream, lane + {i} * LANES, WIDTH)" for i in range(4))
 
@@ -236,23 +245,23 @@ class LanesWriter(ScalarLaneWriter):
             double_width=2 * WIDTH,
             clear_candidates=lines(f"candidates{k} = 0" for k in self.clocks),
             load=self._load_state(),
-            draw_candidates=lines(lane_candidates.draw_next(self, self.vector_scope, k) for k in self.clocks),
+            draw_candidates=lines(self._draw_candidates(k) for k in self.clocks),
             **vector_parts,
         )
         return Loop(
             self.module(body, self.functions()),
-            state_size=first + (len(self.rows) + 2) * LANES,  # Two more rows hold the gathered candidates.
-            stream_words=4 * (LANES + lane_candidates.PACK),
+            state_size=first + len(self.rows) * LANES + lane_diffusion.WORK_DOUBLES,
+            stream_words=4 * LANES + lane_diffusion.WORK_WORDS,
             lanes=LANES,
             lane_times=slice(first, first + LANES),
         )
 
     def _add_last_rows(self) -> None:
-        for k in self.clocks:  # Step 6 reads these constants.
+        for k in self.clocks:  # Step 6 reads these constants, from rows that follow one another.
             for index in self.plan.rates[k].slots.values():
                 self.vector_scope.constant(index)
         self.rows += [*self._constant_rows.values(), "log_u", *self._uniform_rows]
-        self.define("packed", len(self.rows) * LANES)
+        self.define("work", len(self.rows) * LANES)
 
     def _load_state(self) -> str:
         names = ["tau", "window", "next_pause", "until", "log_u"]
@@ -271,13 +280,14 @@ class LanesWriter(ScalarLaneWriter):
             parts.append(f"steady = {joined(f'a{j}' for j in steady)}")
             return lines(parts, self._bound_kernels(), self._check_signs("high", self.thinned))
 
-        blocked = [f"rate{k}_stale" for k in self.clocks]
         if self.timed:
             parts += [self._bound_timed(), self._sums(), fill(_CHECK_WINDOW, most_between=_MOST_BETWEEN_BOUNDS)]
-            blocked.append("too_long")
         else:
             parts += [self._sums(), "high = total"]
         parts += [self._check_clock(k) for k in self.clocks]
+        blocked = [f"rate{k}_stale" for k in self.clocks]
+        if self.timed:
+            blocked.append("too_long")
         parts.append(only_if(blocked, fill(_HALT_IF_BLOCKED, blocked=joined(blocked, "|"))))
         return lines(parts, self._check_signs("total", []))
 
@@ -316,7 +326,7 @@ class LanesWriter(ScalarLaneWriter):
         return lines(parts)
 
     def _check_clock(self, k: int) -> str:
-        """Find the lanes in which h has outgrown a clock's bound, which only the scalar code can raise."""
+        """Find the lanes in which h has outgrown a clock's bound. They sit this step out, and step 6 raises it."""
         code = self.plan.rates[k].code
         slopes = {f"slope{j}_{k}": self._vector(slope) for j, slope in self.slopes(k).items()}
         changed = [f"rate{k}_{name}" for name in code.clock.changed_by_check]
@@ -357,11 +367,12 @@ class LanesWriter(ScalarLaneWriter):
             parts.append(only_if(self.keeps_tau, "tau = tau + vectors.select(halts, next_pause - t, step)"))
         parts.append(self._store("time", "vectors.select(halts, next_pause, t + step)"))
         for k in self.clocks:
-            parts.append(f"rate{k}_candidate = halts & (rate{k}_due <= next_pause)")
-            parts.append(f"candidates{k} |= vectors.bits(rate{k}_candidate) << lane")
-        if self.clocks:  # A lane that stops for a clock's candidate needs no scalar code.
+            parts.append(f"rate{k}_is_due = halts & (rate{k}_due <= next_pause)")
+            parts.append(f"candidates{k} |= vectors.bits(rate{k}_is_due) << lane")
+            parts.append(f"rate{k}_candidate = rate{k}_is_due & (rate{k}_stale ^ True)")
+        if self.clocks:  # A lane that stops for a clock needs no scalar code.
             parts.append(f"any_candidate = {joined((f'rate{k}_candidate' for k in self.clocks), '|')}")
-            parts.append("halts = halts ^ any_candidate")
+            parts.append(f"halts = halts ^ ({joined((f'rate{k}_is_due' for k in self.clocks), '|')})")
         return lines(parts, "halted_lanes |= vectors.bits(halts) << lane")
 
     # Step 5 thins, moves the kernels, and fires.
@@ -464,6 +475,17 @@ class LanesWriter(ScalarLaneWriter):
             parts.append(self._load(held))
             unchanged.append(f"({self._vector(event.when)} == {held})")
         return lines(parts, f"halted_lanes |= vectors.bits(fires & (({joined(unchanged, '&')}) ^ True)) << lane")
+
+    # Step 6 draws the diffusions' next candidates.
+
+    def _draw_candidates(self, k: int) -> str:
+        self.use(lane_diffusion.next_candidates)
+        rate = self.plan.rates[k]
+        first = min(rate.slots.values())
+        constants = f"constants[{first}:], 0"
+        if self.cases:
+            constants = f"state[FIRST + {self.row(self._constant_rows[first])} :], 1"
+        return fill(_DRAW_CANDIDATES, k=k, c=self.row(self.plan.state_names[rate.places["c"]]), constants=constants)
 
     # These methods serve all the steps.
 

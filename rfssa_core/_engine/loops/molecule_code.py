@@ -1,9 +1,11 @@
 """Write the code that makes, moves, weighs and counts single molecules. ``single_molecules`` builds its loop from this.
 
 The arrays are those of ``_numerics.molecules``. Each fragment of a per-molecule rate k becomes a function of a slot,
-such as ``start{k}`` or ``move{k}``. A *kind* is the tuple of the rates that one molecule carries, and the forms of
-one kind have neighbouring numbers.
+such as ``start{k}`` or ``move{k}``, which later rates of the same model share. A *kind* is the tuple of the rates that
+one molecule carries, and the forms of one kind have neighbouring numbers.
 """
+
+from collections.abc import Hashable
 
 from rfssa_core._engine.plan import Plan
 from rfssa_core._model.rates.code import Code
@@ -22,7 +24,7 @@ ARGUMENTS = f"cursor, state, constants, {ARRAYS}, now, rng"
 # This is one fragment of a rate's own code, for the molecule in slot i. Only a kernel counts time from its last event.
 _FRAGMENT = """\
 @{decorator}
-def {name}(rows, constants, i, now, h, rng):
+def {name}(cursor, rows, constants, rate_constants, i, now, h, rng):
     t = {last_event}
     tau = now - t
     at = now
@@ -98,6 +100,7 @@ class MoleculeWriter(DirectWriter):
         self.n_columns = 0
         for kind in dict.fromkeys(form.rates for form in plan.forms):
             self._assign_columns(kind)
+        self._shares_with = self._find_examples()
         for name in ("FORM", "NUMBER", "LAST_EVENT"):
             self.define(name, getattr(molecules, name))
         self.define("free", len(plan.forms))
@@ -111,6 +114,17 @@ class MoleculeWriter(DirectWriter):
                 self.columns[k][name] = self.define(f"own{k}_{name}", column)
                 column += 1
         self.n_columns = max(self.n_columns, column)
+
+    def _find_examples(self) -> dict[int, int]:
+        """Return for each rate the first whose functions can serve it, since each function takes long to compile."""
+        examples: dict[Hashable, int] = {}
+        found = {}
+        for k, code in self.own.items():
+            carried = self.kind_with(k)
+            first_column = sum(len(self.columns[other]) for other in carried[: carried.index(k)])
+            key = code.source_key(), first_column, tuple(self.plan.rates[k].slots)
+            found[k] = examples.setdefault(key, k)
+        return found
 
     # These methods refer to things.
 
@@ -133,7 +147,9 @@ class MoleculeWriter(DirectWriter):
     # These methods change one molecule.
 
     def call(self, fragment: str, k: int, h: str = "0.0", into: str = "unused") -> str:
-        return f"{into}, rng = {fragment}{k}(rows, constants, molecule, now, {h}, rng)"
+        function = f"{fragment}{self._shares_with[k]}"
+        rate_constants = min(self.plan.rates[k].slots.values(), default=0)
+        return f"{into}, rng = {function}(cursor, rows, constants, {rate_constants}, molecule, now, {h}, rng)"
 
     def bound_kernels(self, kind: Kind) -> str:
         return lines(self.call("bound", k) for k in kind if self.own[k].moves)
@@ -198,7 +214,7 @@ class MoleculeWriter(DirectWriter):
     # These methods write the functions that stand before the loop.
 
     def functions(self) -> str:
-        parts = [self._fragment_functions(k) for k in self.own]
+        parts = [self._fragment_functions(k) for k in self.own if self._shares_with[k] == k]
         parts.append(self._match_counts())
         parts += [self._raise_bounds(k) for k in self.diffusing]
         summaries = [self._summarise(k) for k in self.own]
@@ -217,7 +233,8 @@ class MoleculeWriter(DirectWriter):
             "after_firing": code.after_firing,
             "bound": only_if(code.moves, _bound_on_hazard(code)),
         }
-        columns = {name: self.of_molecule(k, name, slot="i") for name in self.columns[k]}
+        symbols = {name: self.of_molecule(k, name, slot="i") for name in self.columns[k]}
+        symbols |= {name: f"constants[rate_constants + {i}]" for i, name in enumerate(self.plan.rates[k].slots)}
         functions = []
         for name, fragment in fragments.items():
             if not fragment:
@@ -227,7 +244,7 @@ class MoleculeWriter(DirectWriter):
                 decorator="inlined" if name in ("move", "bound") else "jitable",
                 name=f"{name}{k}",
                 last_event="rows[i, LAST_EVENT]" if code.moves else "now",
-                body=self.scope.fragment(k, fragment, draw_uniform, **columns, h="h"),
+                body=self.scope.fragment(k, fragment, draw_uniform, **symbols, h="h"),
                 result=f"rate{k}_probe" if name == "probe" else "ended_by",
             )
             functions.append(function)

@@ -8,13 +8,17 @@ import numpy as np
 from rfssa_core._base.arrays import Floats
 from rfssa_core._engine import protocol
 from rfssa_core._engine.plan import Plan
-from rfssa_core._model import syntax, timing
+from rfssa_core._model import expressions, syntax, timing
+from rfssa_core._model.reactions import Channel
 
 _GUARDS = "To let the reaction rest in such states, simulate network.with_guards()."
 _DIVIDES = (
     "If it divides by a count that has reached zero, use a larger system (largest_count=, if it was read from a file), "
     "or max(X, 1) in place of that X."
 )
+
+# A reaction whose rate constant times the time is below this is too slow to tie with another, even at large counts.
+_CLEARLY_SLOW = 1e7
 
 
 class SimulationError(ValueError):
@@ -50,6 +54,37 @@ def explain(plan: Plan, fault: Fault) -> str:
     if fault.status == protocol.NEGATIVE_COUNT:
         return _explain_count(plan, fault)
     return _explain_propensity(plan, fault)
+
+
+def explain_unresolved_race(plan: Plan, now: float) -> str | None:
+    """Say what is wrong if a diffusing rate's waits are too short for the clock, or return None if nothing is.
+
+    Such waits tie with those of other fast reactions, and the wrong one may then win. That matters only if one of
+    the two takes a molecule that the other reads.
+    """
+    structure = plan.structure
+    diffusing = {rate.name for rate in plan.rates if (rate.code.per_molecule or rate.code).has_clock}
+
+    def is_slow(channel: Channel) -> bool:
+        if channel.constant is None or structure.varies(channel.constant):
+            return False
+        return structure.at_start(channel.constant) * now < _CLEARLY_SLOW
+
+    def takes_from(one: Channel, other: Channel) -> bool:
+        return any(one.changes.get(name, 0) < 0 for name in expressions.names(other.propensity))
+
+    for channel in structure.channels:
+        if not expressions.names(channel.propensity) & diffusing:
+            continue
+        for other in structure.channels:
+            competes = takes_from(channel, other) or takes_from(other, channel)
+            if other is not channel and competes and not is_slow(other):
+                return (
+                    f"at t = {now:.6g}, a reaction with a diffusing rate is so fast that the clock cannot resolve its "
+                    f"waits, so the race between {channel.label!r} and {other.label!r} cannot be decided fairly. Slow "
+                    "both by the same factor, which keeps their odds, or use RandomJumps in place of the diffusion."
+                )
+    return None
 
 
 def _explain_rate(plan: Plan, fault: Fault) -> str:

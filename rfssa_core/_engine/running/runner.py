@@ -13,7 +13,7 @@ from rfssa_core._numerics import molecules
 from rfssa_core._numerics.vectors import aligned
 
 from . import cache
-from .faults import Fault, SimulationError, explain
+from .faults import Fault, SimulationError, explain, explain_unresolved_race
 from .output import Output, require_memory
 
 # A slice lasts about this long, so that Ctrl-C and the progress bar answer at once. The number of steps in one starts
@@ -138,6 +138,8 @@ class Runner:
         status = int(self._advance(*self._arguments()))
         if status >= protocol.BAD_PROPENSITY:
             self._raise_fault(status)
+        if self.cursor.unresolved_at:
+            self._require_no_race()
         if status == protocol.NEEDS_ROOM:
             self._make_room(self._state)
             return protocol.PAUSED
@@ -153,6 +155,12 @@ class Runner:
         when = f"at t = {self.now:.6g} (run {run}, seed {self._seed.entropy})"
         fault = Fault(status, int(self.cursor.culprit), self._state, when, cause)
         raise SimulationError(self._prefixes[case] + explain(self.plan, fault)) from cause
+
+    def _require_no_race(self) -> None:
+        problem = explain_unresolved_race(self.plan, float(self.cursor.unresolved_at))
+        if problem:
+            raise SimulationError(problem)
+        self.cursor.unresolved_at = 0.0
 
     def _make_room(self, counts: Floats) -> None:
         """Make room for more single molecules than these counts hold."""

@@ -62,10 +62,10 @@ class Clock(NamedTuple):
     at_candidate: str = ""  # This runs when $due is ``now``. It rejects the candidate by setting ``ended_by``.
     observe: str = ""  # This brings $c up to the time ``at``, for a process that is drawn only where it is looked at.
 
-    # On lanes, candidates come at the rate $h_bound × c, and each fires with probability $h / $h_bound.
-    check_on_vectors: str = ""  # This sets $stale in the lanes where ``propose`` must run.
+    # On lanes, candidates come at the rate $h_bound × c, and each fires with probability $h / $h_bound. Only the gamma
+    # diffusion has a clock there, and ``_numerics.lane_diffusion`` does the work of its ``at_candidate``.
+    check_on_vectors: str = ""  # This sets $stale in the lanes where $h has outgrown the bound, and makes them due.
     changed_by_check: tuple[str, ...] = ()  # These are the variables that it also sets.
-    candidates_on_vectors: str = ""  # This does the work of ``at_candidate``, with the streams ``rngs``.
 
 
 class UserFunctions(NamedTuple):

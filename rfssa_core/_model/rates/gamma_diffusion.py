@@ -26,24 +26,15 @@ from rfssa_core._numerics import diffusion, dual, linear_algebra, quadrature
 from .base import Modes, Rate, moves_continuously, with_start
 from .code import Clock, Code
 
-# A bound that h has outgrown is raised this far beyond h. More would waste candidates, and less would redraw c often.
-_HEADROOM = 1.125
-
-# On lanes, outgrowing the bound costs as much as several candidates, so it sinks only by this factor at each. It
-# never stays above a multiple of the peak.
-_SINKING = 0.98
-_MOST_ABOVE_PEAK = 2.0
-
 _SAME_MOMENT = 4e-16  # Times that differ by less than this share differ only by rounding.
 
 
 def _redraw(time: str, new_bound: str, at_candidate: bool = False) -> str:
     """Return a fragment that brings c up to a time, sets the bound, and draws the next candidate."""
     return f"""\
-$c, rng = diffuse($c, {time} - $drawn_at, $h_bound, {at_candidate}, $shape, $scale, $theta, rng)
+$c, e, rng = redraw($c, {time} - $drawn_at, $h_bound, {new_bound}, {at_candidate}, $shape, $scale, $theta, rng)
 $drawn_at = {time}
 $h_bound = {new_bound}
-e, rng = time_to_event($c, $h_bound, $shape, $scale, $theta, rng)
 $due = $drawn_at + e"""
 
 
@@ -62,7 +53,9 @@ _CLOCK = Clock(
 $h_peak = max($h_peak, $h)
 if $h > $h_bound:
     rarely()
-{indent(_redraw("(t + tau)", f"{_HEADROOM} * $h if $h_bound > 0.0 else $h"), "    ")}
+{indent(_redraw("(t + tau)", f"{diffusion.HEADROOM} * $h if $h_bound > 0.0 else $h"), "    ")}
+    if $h * $c * $drawn_at > {diffusion.UNRESOLVED:g}:
+        cursor.unresolved_at = $drawn_at
 """,
     at_candidate=f"""
 u, rng = random.uniform(rng)
@@ -78,16 +71,9 @@ if at - $drawn_at > {_SAME_MOMENT} * at:
     check_on_vectors="""
 $h_peak = vector_math.maximum($h_peak, $h)
 $stale = $h > $h_bound
+$due = vectors.select($stale, t, $due)
 """,
-    changed_by_check=("h_peak",),
-    candidates_on_vectors=f"""
-$old_bound = $h_bound
-$h_bound = vector_math.minimum(vector_math.maximum($h_peak, {_SINKING} * $h_bound), {_MOST_ABOVE_PEAK} * $h_peak)
-$c, $wait, rngs = event_on_vectors($c, $due - $drawn_at, $old_bound, $h_bound, $shape, $scale, $theta, rngs)
-$drawn_at = $due
-$due = $due + $wait
-$h_peak = 0.0 * $h_peak
-""",
+    changed_by_check=("h_peak", "due"),
 )
 
 
@@ -162,8 +148,8 @@ class GammaDiffusion(Rate):
         return Code(
             start=(_DRAW_STATIONARY if self.start is None else "$c = $start") + _START,
             constants=with_start({"shape": self.a, "scale": self.b, "theta": self.relaxation_rate}, self.start),
-            variables=("due", "drawn_at", "h_bound", "h_peak"),
-            helpers=(diffusion.diffuse, diffusion.event_on_vectors, diffusion.time_to_event),
+            variables=("due", "drawn_at", "h_bound", "h_peak"),  # ``lane_diffusion`` relies on both orders.
+            helpers=(diffusion.redraw,),
             clock=_CLOCK,
         )
 
