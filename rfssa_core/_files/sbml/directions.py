@@ -13,10 +13,11 @@ from rfssa_core._model import algebra, expressions, syntax
 from rfssa_core._model.algebra import add_up, call, product
 from rfssa_core._model.expressions import Call, Node
 
-from .free_amounts import FreeAmounts, Reaction, differences, looks_like_an_amount
+from .free_amounts import FreeAmounts, Reaction, looks_like_an_amount
 from .samples import Samples
 
 _TRACE = 1e-30  # This is a count that is as good as none.
+_ROUNDING = 1e-9
 _QUOTED = 200  # An error quotes this many characters of a law.
 
 
@@ -84,9 +85,8 @@ def _read_reversible(reaction: Reaction, is_net: bool, free_amounts: FreeAmounts
         ) from None
     if backward is None:
         return Reading(as_written)
-    return Reading(
-        forward, backward, ambiguous=not is_net and _is_doubtful(reaction, forward, backward, free_amounts, samples)
-    )
+    is_plain = is_net or _is_plainly_reverse(reaction, forward, backward, samples)
+    return Reading(forward, backward, ambiguous=not is_plain)
 
 
 def _only_slows(reaction: Reaction, law: Node, samples: Samples) -> bool:
@@ -115,7 +115,7 @@ def _held_at_zero(law: Node, samples: Samples) -> Node:
 
 def _is_plainly_reverse(reaction: Reaction, forward: Node | None, backward: Node, samples: Samples) -> bool:
     """Return whether the parts are like kf·A and kr·B: each needs its own side, and goes on without the other."""
-    if forward is None:
+    if forward is None or not expressions.names(forward) & reaction.reactants.keys():
         return False
     sides = (forward, reaction.reactants, reaction.products), (backward, reaction.products, reaction.reactants)
     for part, own, other in sides:
@@ -123,20 +123,12 @@ def _is_plainly_reverse(reaction: Reaction, forward: Node | None, backward: Node
             return False
         if any(samples.vanishes_at(part, name, 0) for name in other.keys() - own.keys()):
             return False
+    # A part that grows with a reactant holds more than the reverse reaction, as that of kf·A·(N − B) − kr·B does.
+    for name in (reaction.reactants.keys() - reaction.products.keys()) & samples.scale.keys():
+        with_more = samples.with_counts({name: 2 * samples.counts(name) + 1}).evaluate(backward)
+        if np.any(with_more > (1 + _ROUNDING) * samples.evaluate(backward)):
+            return False
     return True
-
-
-def _is_doubtful(
-    reaction: Reaction, forward: Node | None, backward: Node, free_amounts: FreeAmounts, samples: Samples
-) -> bool:
-    """Return whether a law that has been split may have meant something else."""
-    if not _is_plainly_reverse(reaction, forward, backward, samples):
-        return True
-    for difference in differences(reaction.law):
-        may_be_free_amount = difference in free_amounts.known or not reaction.reactants
-        if may_be_free_amount and looks_like_an_amount(difference, samples.symbols.species):
-            return True
-    return forward is not None and not expressions.names(forward) & reaction.reactants.keys()
 
 
 def _read_irreversible(reaction: Reaction, as_written: Node, clipped: Node, samples: Samples) -> Reading:
@@ -147,7 +139,7 @@ def _read_irreversible(reaction: Reaction, as_written: Node, clipped: Node, samp
     changes = reaction.changes.values()
     converts = min(changes, default=0) < 0 < max(changes, default=0)
     if samples.can_be_negative(clipped) and (
-        converts or samples.at_start(clipped) < 0 or _is_gain_less_loss(clipped, samples)
+        converts or samples.at_start(clipped) < 0 or _is_gain_less_loss(clipped, samples, or_exchange=True)
     ):
         forward, backward = _try_split(reaction, clipped, samples, every_difference=False)
         if backward is not None:
@@ -159,13 +151,17 @@ def _read_irreversible(reaction: Reaction, as_written: Node, clipped: Node, samp
     return Reading(as_written, ambiguous=parts.negative is not None)
 
 
-def _is_gain_less_loss(law: Node, samples: Samples) -> bool:
-    """Return whether it is like k·Y − g·X, but for constant factors. In r·X·(1 − X/K), the difference only slows."""
+def _is_gain_less_loss(law: Node, samples: Samples, or_exchange: bool = False) -> bool:
+    """Return whether it is like k·Y − g·X, but for constant factors. In r·X·(1 − X/K), the difference only slows.
+
+    An exchange is like k·(Y − X), in which every term reads a species.
+    """
     numerators, _ = algebra.factors(law)
     varying = [factor for factor in numerators if expressions.names(factor) & samples.scale.keys()]
     if len(varying) != 1 or len(algebra.terms(varying[0])) == 1:
         return False
-    return not looks_like_an_amount(varying[0], samples.symbols.species)
+    is_exchange = all(expressions.names(term) & samples.scale.keys() for _, term in algebra.terms(varying[0]))
+    return (or_exchange and is_exchange) or not looks_like_an_amount(varying[0], samples.symbols.species)
 
 
 def _reads_own_species(node: Node, reaction: Reaction) -> bool:

@@ -1,4 +1,4 @@
-"""What the reader's warnings say, before the list of what each applies to."""
+"""The reader's one warning for a model. Each line is one of these texts, and then the cases that it applies to."""
 
 Doubts = dict[str, list[str]]  # For each of the texts below, these are the cases.
 
@@ -21,3 +21,17 @@ NEGATIVE = f"a run may stop, since a law can go negative (if it is a net rate, p
 UNDEFINED = f"a run may stop, since a law is 0/0 or infinite at the start (use a larger system; or for 0/0, {_REST})"
 DIVIDES = "a run may stop, since a law divides by a small count (use a larger system, with largest_count=)"
 NO_NUMBER = "these parameters are NaN, and need values from network.with_parameters"
+
+_READINGS = (SPLIT, RESTS, AS_WRITTEN, NEGATIVE)  # These name every reaction, however many there are.
+_MOST_NAMED = 40
+
+
+def in_words(found: Doubts) -> str:
+    lines = []
+    for doubt, cases in found.items():
+        named = cases if doubt in _READINGS else cases[:_MOST_NAMED]
+        line = f"{doubt}: {', '.join(named)}"
+        if len(named) < len(cases):
+            line += f", and {len(cases) - len(named):,} more"
+        lines.append(line)
+    return "\n".join(lines)

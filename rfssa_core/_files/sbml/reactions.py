@@ -13,6 +13,7 @@ from .counts import Counts
 from .doubts import Doubts
 from .free_amounts import FreeAmounts, Reaction
 from .samples import Samples
+from .spelling import Speller
 from .symbols import Symbols
 
 _SMALL_COUNT = 20  # A count that starts below this may well reach zero.
@@ -27,6 +28,8 @@ class ReactionTranslator:
         self._symbols = symbols
         self._counts = counts
         self._doubts = found
+        compartments = {each.getId() for each in model.getListOfCompartments()}
+        self._speller = Speller(symbols.species, compartments, symbols.evaluate)
         self._originals = [self._as_written(element) for element in model.getListOfReactions()]
         self.reactions: list[tuple[str, str]] = []
         self.notes: dict[str, str] = {}
@@ -69,7 +72,7 @@ class ReactionTranslator:
             change = products.get(name, 0) - reactants.get(name, 0)
             if change and name in self._counts.amounts:
                 changes[name] = change
-        law = self._symbols.written_out(self._symbols.laws[element.getId()])
+        law = self._speller.respelt(self._symbols.written_out(self._symbols.laws[element.getId()]))
         return Reaction(element.getId(), reactants, products, changes, law, reversible=element.getReversible())
 
     def _add_direction(self, reaction: Reaction, reading: directions.Reading, law: Node, is_forward: bool) -> None:

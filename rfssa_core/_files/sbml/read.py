@@ -16,7 +16,7 @@ from rfssa_core._base.checks import ReadWarning
 from rfssa_core._base.text import decode
 from rfssa_core._model.network import Network
 
-from . import Element, limits
+from . import Element, doubts, limits
 from .translate import Options, Translation
 
 _DRAWING_PACKAGES = {"layout", "render"}  # These cannot change a model's meaning.
@@ -30,7 +30,6 @@ _HARMLESS_USES = {
     "idRef",
     "name",
 }  # Ports only offer a model's parts to others.
-_MOST_NAMED = 40  # One warning names this many cases.
 _antimony_lock = threading.Lock()  # Its parser keeps global state.
 
 
@@ -43,7 +42,7 @@ def read_sbml(
 ) -> Network:
     """Read a network from an SBML file of level 2 or 3.
 
-    What cannot be simulated is refused by name, and every assumption is given as a `ReadWarning`. Amounts become
+    What cannot be simulated is refused by name, and one `ReadWarning` lists every assumption. Amounts become
     molecule counts by the file's units, unless one of the two arguments for the size says otherwise. It needs the
     ``sbml`` extra.
 
@@ -208,11 +207,8 @@ def _translate(text: str, name: str, options: Options) -> Network:
             network = translation.network()
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{name}: {error}") from None
-    for doubt, cases in translation.doubts.items():
-        listing = ", ".join(cases[:_MOST_NAMED])
-        if len(cases) > _MOST_NAMED:
-            listing += f", and {len(cases) - _MOST_NAMED:,} more"
-        warnings.warn(f"{name}: {doubt}: {listing}", ReadWarning, stacklevel=3)
+    if translation.doubts:
+        warnings.warn(f"{name}: {doubts.in_words(translation.doubts)}", ReadWarning, stacklevel=3)
     return network
 
 

@@ -191,7 +191,7 @@ class MoleculeRecord(Likelihood[MoleculeModel]):
         """Return the record of the traces in every so many chunks."""
         if stride not in self._pilots:
             chosen = np.flatnonzero(np.arange(len(self.traces)) // self._chunk % stride == 0)
-            traces = [self.traces[i] for i in chosen]
+            traces = [self.traces[i] for i in chosen.tolist()]
             varying = np.flatnonzero(self._is_varying)
             self._pilots[stride] = MoleculeRecord(traces, self.emission, self._guess[chosen], varying)
         return self._pilots[stride]
