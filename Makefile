@@ -2,13 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install -q --disable-pip-version-check
 
-.PHONY: reproduce lab test test-slow test-exhaustive test-million test-browser test-install test-lowest notebooks bench bench-release corpus lock
+.PHONY: reproduce lab docs test test-slow test-exhaustive test-million test-browser test-install test-lowest notebooks bench bench-release corpus lock
 
 reproduce: .venv/ready
 	$(BIN)/rfssa reproduce $(ARGS)
 
 lab: .venv/ready
 	$(BIN)/rfssa lab notebooks -- $(ARGS)
+
+docs: .venv/ready
+	rm -rf site docs/_reference
+	$(BIN)/sphinx-build -q -W --keep-going -c docs -d .venv/sphinx/doctrees -E . site
+	rm -rf jupyter_execute
+	@echo "Open site/index.html"
 
 test: .venv/ready
 	$(BIN)/ruff check .
@@ -35,7 +41,7 @@ test-browser test-install: test-%: .venv/ready
 test-lowest: .venv/ready
 	$(PYTHON) -m venv --clear .venv/lowest
 	$(BIN)/uv pip compile -q --resolution lowest-direct --extra sbml pyproject.toml -o .venv/lowest/lowest.txt
-	$(BIN)/uv pip install -q -p .venv/lowest/bin/python -r .venv/lowest/lowest.txt -e . pytest pytest-xdist hypothesis phconvert
+	$(BIN)/uv pip install -q -p .venv/lowest/bin/python -r .venv/lowest/lowest.txt -e . pytest pytest-xdist hypothesis phconvert ruff
 	.venv/lowest/bin/pytest -q -n auto --dist loadfile --ignore tests/test_docstrings.py $(or $(ARGS),tests)
 
 notebooks: .venv/ready

@@ -20,6 +20,7 @@ from ._analysis.statistics.michaelis_menten import (
     lineweaver_burk,
     michaelis_constant,
 )
+from ._analysis.statistics.noise import split_noise
 from ._analysis.statistics.series import autocorrelation, histogram, randomness, standard_error
 from ._analysis.statistics.shuffles import MemoryTest, memory_test
 from ._analysis.traces import Traces
@@ -112,6 +113,7 @@ __all__ = [
     "save",
     "simulate",
     "solve",
+    "split_noise",
     "standard_error",
     "turnover_times",
     "verdict",

@@ -16,10 +16,11 @@ from matplotlib import pyplot
 from . import plots
 from ._base import checks
 from ._base.collector import collector_paused
-from ._figures.style import Drawing
+from ._figures import reference
+from ._figures.style import Drawing, figure_of
 from .paper import Settings
 
-__all__ = ["explore", "sliders", "upload"]
+__all__ = ["beside_start", "explore", "sliders", "upload"]
 
 
 class _Slider(NamedTuple):
@@ -120,6 +121,42 @@ def explore(draw: Callable[..., Drawing], /, interactive: bool = True, **values:
     display(_image(first.png))
     print(f"{_HINT} {first.note}".strip())
     return None
+
+
+def beside_start(draw: Callable[..., Drawing]) -> Callable[..., Drawing]:
+    """Keep the first figure in view, in grey, behind each later one.
+
+    The axes never shrink below those of the first figure, so a curve that falls is seen to fall.
+
+    Parameters
+    ----------
+    draw : callable
+        ``draw(**values)`` draws the figure, and returns its axes.
+
+    Returns
+    -------
+    callable
+        The function to give to `explore`.
+
+    Examples
+    --------
+    >>> def draw(rate):
+    ...     return rf.plot(rf.solve(rate))
+    >>> explorer = widgets.explore(widgets.beside_start(draw), rate=[1, 10, 100])
+    """
+    first_values: dict[str, float] = {}
+    first_panels: list[reference.Panel] = []
+
+    def draw_beside_start(**values: float) -> Drawing:
+        axes = draw(**values)
+        if not first_panels:
+            first_values.update(values)
+            first_panels.extend(reference.remember(figure_of(axes)))
+        elif values != first_values:
+            reference.draw_behind(figure_of(axes), first_panels, "grey: the sliders' start")
+        return axes
+
+    return draw_beside_start
 
 
 def sliders(draw: Callable[[Settings], Drawing], settings: Settings, *names: str) -> ipywidgets.VBox | None:

@@ -118,7 +118,7 @@ def why_too_short(tau: xr.DataArray) -> str:
     with warnings.catch_warnings(action="ignore"):
         gap = abs(series.randomness(tau) - exact.randomness)
         if gap > _MISSED_SHARE * exact.randomness and gap > _MISSED_ERRORS * series.standard_error(tau, "randomness"):
-            return "run too short to follow the solver:\nit has missed the rare, slowest spells"
+            return "run too short to follow the solver:\nit has missed the rare, slowest periods"
     return ""
 
 

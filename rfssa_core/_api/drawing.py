@@ -104,7 +104,11 @@ def _view(show: Show, known: Iterable[str]) -> str:
 def _only(ax: Axes, items: dict[str, Item]) -> Item:
     """Return the one thing that fills a panel. Its label becomes the title."""
     if len(items) > 1:
-        raise ValueError("only one of these fits in a panel; give each an ax= of its own")
+        kind = type(next(iter(items.values()))).__name__
+        raise ValueError(
+            f"got {len(items)} {kind} objects, but this picture shows only one. Call rf.plot once for each, with an "
+            "ax= of its own."
+        )
     ((label, item),) = items.items()
     ax.set_title(ax.get_title() or label, fontsize=style.TITLE_SIZE)
     return item

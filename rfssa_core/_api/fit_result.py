@@ -45,7 +45,7 @@ class FitWarning(UserWarning):
     >>> with warnings.catch_warnings(action="ignore", category=rf.FitWarning):
     ...     result = rf.fit(np.random.default_rng(1).gamma(5, size=1000), rf.Constant)
     >>> result.notes[0]
-    'the model does not describe the data (goodness p = ...), so do not trust its intervals'
+    'the model does not describe the data (goodness p = ...), so do not trust its confidence intervals'
     """
 
 
@@ -254,9 +254,9 @@ class Fit:
             return self._fitted.path(trace)
 
     def dwell_times(self, level: int = 0) -> DwellTimes:
-        """Return the stays in one level, along the path of the likeliest levels.
+        """Return the dwell times in one level, along the path of the likeliest levels.
 
-        It needs a fit to raw traces. A stay that is cut short by a trace's start or end, by bleaching or by a blink is
+        It needs a fit to raw traces. A dwell that is cut short by a trace's start or end, bleaching or a blink is
         left out. Stays of under a frame go unseen, so take rates from the fit itself, and not from these.
 
         Parameters
@@ -318,7 +318,7 @@ class Fit:
         noun = next(iter(problem.records.values())).noun
         heading = f"{self.name}, {problem.title()}: {self.n:,} {noun} in {len(self.data.traces):,} trace(s)"
         if math.isnan(self.log_likelihood):
-            quality = f"fitted by moments, with bootstrap intervals; goodness p = {self.goodness:.2g}"
+            quality = f"fitted by moments, with bootstrap confidence intervals; goodness p = {self.goodness:.2g}"
         else:
             quality = f"log-likelihood {self.log_likelihood:.2f}, AIC {self.aic:.1f}, BIC {self.bic:.1f}"
             quality += f", goodness p = {self.goodness:.2g}"
@@ -333,7 +333,7 @@ class Fit:
         problem = self._fitted.problem
         errors = self._fitted.errors.standard_errors() if self.intervals else {}
         width = max(_NARROWEST_NAME_COLUMN, 1 + max(map(len, self.params), default=0))
-        level = f"{100 * self.confidence:g}% interval"
+        level = f"{100 * self.confidence:g}% confidence interval"
         lines = [f"{'parameter':<{width}}{'estimate':>11}  {'std. error':>10}  {level:<25}unit"]
         for name, estimate in self.params.items():
             if name in self.intervals:

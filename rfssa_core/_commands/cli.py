@@ -20,6 +20,11 @@ _BAD_INPUT = 2
 _INTERRUPTED = 130
 
 _LONGEST_FOLDER_NAME = 60
+_MANUAL = """\
+The manual is in {folder}
+Start with paper.md for Lee's paper, api.md to simulate, or fitting.md and
+traces.md for measurements. In a clone, 'make docs' builds it as a website
+with search and an API reference, at site/index.html."""
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -43,7 +48,11 @@ def main(arguments: list[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="rfssa", description="Gillespie simulation with fluctuating rate constants.", allow_abbrev=False
+        prog="rfssa",
+        description="Gillespie simulation with fluctuating rate constants.",
+        epilog=_MANUAL.format(folder=str(notebooks.guides()).replace("%", "%%")),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"rfssa {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -97,7 +106,7 @@ def _describe_fit(parser: argparse.ArgumentParser) -> None:
     option("file", type=Path, metavar="FILE")
     option("-o", "--output", type=Path, metavar="DIR", help="default: results/fit_ and the file's name")
     option("--model", type=Path, metavar="FILE", help="a scheme of your own, in Antimony or SBML")
-    option("--observe", help="its species that ends a dwell, or is a photon; default: its one end product")
+    option("--observe", help="the species whose appearance ends a dwell, or is a photon; default: its one end product")
     option("--raw", action="store_true", help="the file is a raw trace, though it could be dwell times")
     for name, parameter in notebook_parameters.FIT_OPTIONS.items():
         flag = f"--{name.replace('_', '-')}"
@@ -134,9 +143,12 @@ def _lab(options: argparse.Namespace) -> int:
     if options.copy_only:
         return 0
     folder = options.folder.resolve()
-    command = [sys.executable, "-m", "jupyterlab", f"--ServerApp.root_dir={folder}", *options.jupyter]
+    # In a clone, JupyterLab serves the whole repository, so that the notebooks' links to the manual work.
+    root = folder.parent if folder.parent / "docs" == notebooks.guides().resolve() else folder
+    first = (folder / notebooks.shipped()[0].name).relative_to(root).as_posix()
+    command = [sys.executable, "-m", "jupyterlab", f"--ServerApp.root_dir={root}", *options.jupyter]
     if not any("default_url" in word for word in options.jupyter):
-        command.append(f"--LabApp.default_url=/lab/tree/{notebooks.shipped()[0].name}")
+        command.append(f"--LabApp.default_url=/lab/tree/{first}")
     if os.name == "posix":
         os.execv(sys.executable, command)  # JupyterLab then has the terminal, and Ctrl-C, to itself.
     return subprocess.call(command)

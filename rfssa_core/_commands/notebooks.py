@@ -28,6 +28,12 @@ def shipped() -> list[Path]:
     raise ValueError("this installation of rfssa has no notebooks; reinstall it")
 
 
+def guides() -> Path:
+    """Return the folder with the manual's Markdown pages. Like the notebooks, it is inside the package in a wheel."""
+    packaged = PACKAGE / "_docs"
+    return packaged if packaged.is_dir() else PACKAGE.parent / "docs"
+
+
 def select(wanted: list[str]) -> list[Path]:
     """Return the notebooks that are given by number or name, or all of them if none is given."""
     by_alias: dict[str, Path] = {}

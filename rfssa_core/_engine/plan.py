@@ -368,12 +368,13 @@ class Plan:
         name = self.rates[k].name
         if self._of_one_molecule(k).when_due:
             alternative = (
-                "RandomJumps(rf.gamma(a, b), jump_rate=relaxation_rate) has the same law and autocorrelation, and"
+                "RandomJumps(rf.gamma(a, b), jump_rate=relaxation_rate) has the same distribution and "
+                "autocorrelation, and"
             )
         else:
             alternative = "Metropolis, RandomJumps or Conformers"
         return ValueError(
             f"reaction {channel.label!r} cannot be simulated exactly: its propensity must be linear in the "
             f"{type(self.structure.rates[name]).__name__} {name!r}, with a factor that changes neither with time nor "
-            f"with another moving rate. {alternative} may stand anywhere in an expression."
+            f"with another moving rate. {alternative} may appear anywhere in an expression."
         )

@@ -20,18 +20,18 @@ from . import choices, curves, dwells, style
 ARRAY_NAMES = {
     "autocorrelation": dwells.CORRELATION_LABEL,
     "relative_frequency": "frequency (first bin = 1)",
-    "log_likelihood": "log-likelihood below its best",
+    "log_likelihood": "log-likelihood − maximum",
 }
 
 POWER_VIEWS = {
-    "both": "% of experiments, or of the value",
+    "both": "percent",
     "memory": "share of experiments (%)",
     "errors": "relative standard error (%)",
 }
 
 _MOST_LAGS = 300
 _FALL_AT_95 = 1.92  # The log-likelihood has fallen this far at the ends of a 95% confidence interval.
-_LOWEST_SHOWN = 1e-7  # Below this share of a curve's top, the solver's rounding shows.
+_LOWEST_SHOWN = 1e-8  # Below this share of a curve's top, the solver's rounding shows.
 
 
 def solutions(ax: Axes, by_label: Mapping[str, Solution], view: str) -> None:
@@ -46,7 +46,12 @@ def solutions(ax: Axes, by_label: Mapping[str, Solution], view: str) -> None:
     else:
         randomness = max(solution.randomness for solution in by_label.values())
         longest = 15 * max(means) * np.clip(randomness / 2, 1, 10)  # A heavy tail needs a longer axis.
-        x = np.geomspace(0.01 * min(means), longest, 200)
+        shortest = 0.01 * min(means)
+        if ax.has_data():  # The curve must span the data that are there.
+            earliest, latest = ax.dataLim.intervalx / choices.time_unit().per_second
+            shortest = min(shortest, earliest) if earliest > 0 else shortest
+            longest = max(longest, latest)
+        x = np.geomspace(shortest, longest, 200)
         for label, solution in by_label.items():
             y = 1 - solution.cdf(x) if view == "survival" else solution.pdf(x)
             points = dwells.in_unit(view, style.Points(x, np.where(y > _LOWEST_SHOWN * y.max(), y, np.nan), 0 * x))
@@ -68,7 +73,9 @@ def arrays(ax: Axes, by_label: Mapping[str, xr.DataArray]) -> None:
         log = ""
         if values.name == "log_likelihood":
             values = values - values.max()
-            ax.axhline(-_FALL_AT_95, color="0.3", linestyle="--", linewidth=1, label="95% level" if i == 0 else None)
+            ax.axhline(
+                -_FALL_AT_95, color="0.3", linestyle="--", linewidth=1, label="95% confidence level" if i == 0 else None
+            )
             log = "x" if x.max() > 10 * x.min() else ""
         elif values.name == "autocorrelation":
             values = values.where(values["lag"] > 0)
@@ -106,14 +113,14 @@ def power(ax: Axes, tables: Mapping[str, pd.DataFrame], view: str) -> None:
         prefix = f"{label}: " if label else ""
         if view != "errors":
             look: style.Look = style.dots(next(series)) | {"linestyle": "-", "linewidth": 2, "markersize": 5}
-            ax.plot(table.index, 100 * table["memory"], label=f"{prefix}memory is found", **look)
+            ax.plot(table.index, 100 * table["memory"], label=f"{prefix}experiments that find memory", **look)
         if view == "memory":
             continue
         for name, errors in table.drop(columns="memory").items():
-            remark = "" if np.isfinite(errors).any() else " (never fixed)"
+            remark = "" if np.isfinite(errors).any() else " (not determined)"
             look = style.dots(next(series)) | {"linestyle": "--", "linewidth": 1}
             shown = errors if view == "errors" else errors.where(errors <= 1)
-            ax.plot(table.index, 100 * shown, label=f"{prefix}error of {style.plain(name)}{remark}", **look)
+            ax.plot(table.index, 100 * shown, label=f"{prefix}relative error of {style.plain(name)}{remark}", **look)
     style.finish(ax, "turnovers recorded", POWER_VIEWS[view], log="xy" if view == "errors" else "x")
     if view != "errors":  # The legend goes above 100%, where nothing is drawn.
         ax.set_ylim(-3, 110 + 11 * math.ceil(next(series) / 2))

@@ -25,6 +25,7 @@ _MILLISECONDS = 1e3
 _TURNOVERS_DRAWN = 2000
 _LAGS_DRAWN = 30
 _DWELLS_BEYOND_AXIS = 5  # A histogram leaves out this many of the longest, whose bins would be empty.
+_FEWEST_EXPECTED = 0.1  # The solver's line ends where a bin would hold fewer turnovers than this.
 _LARGEST_CHI_ERROR = 0.15  # A simulated χ with a larger relative error means little.
 
 
@@ -79,7 +80,7 @@ def histogram(ax: Axes, runs: Runs, bins: int = 30, *, solved: bool = False) -> 
 
     def expected(solution: Solution) -> tuple[Floats, Floats]:
         shares = np.diff(solution.cdf(edges))
-        within_reach = shares * max(map(np.size, runs.values())) > 0.5
+        within_reach = shares * max(map(np.size, runs.values())) > _FEWEST_EXPECTED
         return unit.per_second * centres[within_reach], shares[within_reach] / shares[0]
 
     if solved:

@@ -77,7 +77,7 @@ def _check_estimate(estimate: Estimate, problem: Problem) -> None:
                 raise ValueError(f"the model has no parameter {name!r}")
         for name, (low, high) in estimate.intervals.items():
             if not -math.inf <= low <= high:
-                raise ValueError(f"the interval of {name!r} runs from {low} down to {high}")
+                raise ValueError(f"the confidence interval of {name!r} runs from {low} down to {high}")
         if not problem.by_moments:
             checks.finite("the log-likelihood", estimate.log_likelihood)
         if checks.count("the size of the basis", estimate.size, 1) > _LARGEST_BASIS:

@@ -24,11 +24,15 @@ def value(what: str, given: object) -> Value:
         return given
     if hasattr(given, "support"):
         raise ValueError(
-            f"{what} is a bare law w; say how it moves in time, as in rf.RandomJumps(w, jump_rate=...) or, for a gamma "
-            "law, rf.GammaDiffusion(a, b, relaxation_rate=...); for one that is drawn once and kept, rf.Static(w)"
+            f"{what} is a distribution alone; say how the rate changes in time, as in rf.RandomJumps(w, "
+            "jump_rate=...) or, for a gamma "
+            "distribution, rf.GammaDiffusion(a, b, relaxation_rate=...); for one that is drawn once and kept, "
+            "rf.Static(w)"
         )
     if callable(given):
-        raise ValueError(f"{what} must be a number or a model of c; for a function of time use rf.TimeVarying(...)")
+        raise ValueError(
+            f"{what} must be a number or a model of a rate; for a function of time use rf.TimeVarying(...)"
+        )
     return checks.finite(what, given)
 
 

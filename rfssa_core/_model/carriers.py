@@ -122,7 +122,8 @@ class Carriers:
         found = {name: n for name, n in side.items() if name in self.rates_of}
         if sum(found.values()) > 1:
             raise ValueError(
-                f"it has more than one carrier on a side ({', '.join(found)}), so it is unclear which keeps which "
+                f"it has more than one molecule with a per-molecule rate on one side ({', '.join(found)}), so it is "
+                "unclear which keeps which "
                 "rate. Let a second reaction make or take the other, or use a shared rate."
             )
         return next(iter(found), None)

@@ -94,14 +94,16 @@ class Distribution:
         has_quantiles = hasattr(w, "ppf") or hasattr(w, "icdf")
         lacks_parameters = getattr(w, "numargs", False)
         if not hasattr(w, "support") or not has_quantiles or lacks_parameters:
-            raise ValueError(f"{name} must be a frozen scipy.stats law, such as rf.gamma(a=4.2, b=220); got {w!r}")
+            raise ValueError(
+                f"{name} must be a frozen scipy.stats distribution, such as rf.gamma(a=4.2, b=220); got {w!r}"
+            )
         low, high = w.support()
         if np.ndim(low) or not low <= high:
             raise ValueError(f"{name} has invalid parameters, or arrays of them: {self!r}")
         # scipy's newer discrete distributions have a pdf, which is infinite at each of their values.
         self.discrete = not hasattr(w, "pdf") or bool(np.isinf(w.pdf(self.quantile(np.array([-0.3, 0.4])))).all())
         if low < 0 or (self.discrete and low == 0):
-            raise ValueError(f"{name} must be a law on positive values, but {self!r} reaches down to {low}")
+            raise ValueError(f"{name} must be a distribution on positive values, but {self!r} reaches down to {low}")
         self.support = float(low), float(high)
 
     @cached_property
@@ -224,7 +226,7 @@ class Distribution:
         try:
             return tabulate(function, breaks, good_enough)
         except TooRoughError as error:
-            raise ValueError(f"cannot tabulate the law {self!r}: {error}") from None
+            raise ValueError(f"cannot tabulate the distribution {self!r}: {error}") from None
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Distribution):

@@ -61,7 +61,7 @@ def encode(value: object) -> Json:
         return {"type": library_class(type(value)).__name__, "arguments": arguments}
     if isinstance(value, Distribution):
         if value.recipe is None:
-            return {"type": "python", "description": f"the law {value!r}"}
+            return {"type": "python", "description": f"the distribution {value!r}"}
         return {"type": "scipy.stats", "name": value.recipe.name, "arguments": value.recipe.arguments}
     if isinstance(value, dict):
         return {"type": "dict", "items": {key: encode(item) for key, item in value.items()}}
@@ -106,7 +106,7 @@ def _scipy_family(name: str) -> ScipyDistribution:
 
     family = getattr(stats, name, None)
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        raise ValueError(f"scipy.stats has no law {name!r}")
+        raise ValueError(f"scipy.stats has no distribution {name!r}")
     return family
 
 

@@ -13,7 +13,7 @@ from rfssa_core._analysis.verdict.order import judge
 
 TRUTHS = TRUTHS | {
     "two dyes, which blink": (TWO_DYES, None),
-    "counts of unlike brightness, which bleach": (replace(FLAWED, photons=20, background=1), "no_memory"),
+    "counts of differences in brightness, which bleach": (replace(FLAWED, photons=20, background=1), "no_memory"),
 }
 QUICK = ["bleaching that looks like the low level", "molecules that differ"]
 

@@ -45,7 +45,7 @@ def test_an_interval_ends_where_the_closed_form_has_fallen_far_enough(confidence
     asked_later = rf.fit(TIMES, rf.Constant).with_intervals(confidence=confidence)
     for fit in (asked_first, asked_later, rf.load_fit(tmp_path / "fit.json")):
         assert fit.intervals["rate"] == pytest.approx(ends, abs=0.005 * np.ptp(ends))
-        assert fit.confidence == confidence and f"{100 * confidence:g}% interval" in str(fit)
+        assert fit.confidence == confidence and f"{100 * confidence:g}% confidence interval" in str(fit)
 
 
 def test_another_level_leaves_the_first_fit_alone():

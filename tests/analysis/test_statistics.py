@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
-from support import REFERENCE, W, assert_agrees, turnover_statistics
+from support import REFERENCE, W, assert_agrees, assert_mean, turnover_statistics
 
 import rfssa_core as rf
 
@@ -65,3 +65,18 @@ def test_dwell_times_in_traces_are_taken_with_no_lag_across_two(lengths):
         rf.autocorrelation(data, max(lengths))
     with pytest.raises(ValueError, match="several substrate levels"):
         rf.randomness(rf.DwellTimes(data.traces[:2], [1, 2]))
+
+
+def test_split_noise_is_unbiased_and_its_errors_are_the_scatter_of_experiments():
+    rng = np.random.default_rng(1)
+    counts = rng.poisson(rng.gamma(4, 5, (600, 1, 1000)), (600, 2, 1000))
+    tables = [rf.split_noise(first, 3 * second) for first, second in counts]
+    noise, errors = (np.array([table[name] for table in tables]) for name in ("noise", "standard_error"))
+    assert_mean(noise, [1 / 20, 1 / 4, 1 / 20 + 1 / 4])
+    assert_mean((noise - noise.mean(axis=0)) ** 2, np.mean(errors**2, axis=0))
+    unpaired = rf.split_noise(counts[0, 0], counts[1, 1]).loc["extrinsic"]
+    assert abs(unpaired["noise"]) < 4.5 * unpaired["standard_error"] < 1 / 8
+    with pytest.raises(ValueError, match="one value per cell.*got 3 and 4"):
+        rf.split_noise([1, 2, 3], [1, 2, 3, 4])
+    with pytest.raises(ValueError, match="positive mean"):
+        rf.split_noise([0, 0, 0], [1, 2, 3])

@@ -24,6 +24,7 @@ def test_an_installed_copy_reproduces_and_hands_out_its_notebooks(route, tmp_pat
     run("env/bin/python", "-m", "pip", "install", "-q", package)
     run("env/bin/rfssa", "reproduce", "-p", "n_turnovers", "5000")
     run("env/bin/rfssa", "lab", "mine", "--copy-only")
+    assert list(tmp_path.glob("env/lib/*/site-packages/rfssa_core/_docs/glossary.md"))
     for notebook in notebooks.shipped():
         assert list((tmp_path / "results" / notebook.stem).glob("*.png"))
         assert (tmp_path / "mine" / notebook.name).is_file()

@@ -59,5 +59,5 @@ def test_the_source_does_not_grow_with_the_length_of_a_law(request):
         return rf.Network([("-> X", " + ".join(f"exp(-{i} * X)" for i in range(terms))), ("X ->", 1)])
 
     assert len(rf.loop_source(network(1500), 100)) == pytest.approx(len(rf.loop_source(network(700), 100)), abs=50)
-    with pytest.warns(UserWarning, match="may take minutes to compile 2 reactions, whose laws have"):
+    with pytest.warns(UserWarning, match="may take minutes to compile 2 reactions, whose rate laws have"):
         rf.loop_source(network(1500), method="direct")

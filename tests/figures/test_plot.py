@@ -124,3 +124,12 @@ def test_a_mistake_is_named_and_leaves_no_empty_figure(call, message, ensemble):
     with pytest.raises(ValueError, match=message):
         call(ensemble)
     assert not pyplot.get_fignums()
+
+
+@pytest.mark.parametrize("unit", ["s", "ms"])
+def test_the_solvers_curve_spans_the_data_that_it_is_drawn_over(unit):
+    ax = rf.plot(rf.DwellTimes([np.geomspace(1e-5, 17, 500)]), unit=unit)
+    earliest, latest = ax.dataLim.intervalx
+    x = rf.plot(rf.solve(1), ax=ax).lines[-1].get_xydata()
+    drawn = x[np.isfinite(x[:, 1]), 0]
+    assert drawn[0] <= 1.001 * earliest and drawn[-1] >= 0.999 * latest

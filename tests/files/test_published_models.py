@@ -39,7 +39,7 @@ def test_one_gene_stays_one_gene_unless_the_user_says_otherwise():
         assert rf.read_antimony(GENE, split={"on": False}) == rf.read_antimony(GENE, split=False) == network
         split = rf.read_antimony(GENE, split={"on": True})
     assert_moments(final(split, "G"), 0.5, 0.5)
-    assert "split: the backward part of the net law of on" in str(split.with_parameters(kon=2))
+    assert "split: the backward part of the net rate law of on" in str(split.with_parameters(kon=2))
 
 
 def test_a_gain_less_a_loss_that_is_marked_irreversible_and_never_turns_is_kept_with_a_warning():

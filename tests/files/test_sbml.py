@@ -132,7 +132,7 @@ def test_each_direction_gets_its_part_of_the_law(reaction, expected):
 
 @pytest.mark.parametrize("law", ["ln(A / B)", "k * A - 3", "k * A * (1 - A / 5)", "(A - B)^3"])
 def test_a_net_law_that_cannot_be_split_is_refused(law):
-    with pytest.raises(ValueError, match="reaction 'flip' is reversible, but its law cannot be split"):
+    with pytest.raises(ValueError, match="reaction 'flip' is reversible, but its rate law cannot be split"):
         rf.read_antimony(f"flip: A -> B; {law}; A = 6; B = 4; k = 2")
 
 

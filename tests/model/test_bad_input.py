@@ -18,7 +18,7 @@ CASES = {
     "'exact' or 'linearised'": lambda: rf.Metropolis(W, epsilon_rate=1, waiting_time="fast"),
     "is discrete": lambda: rf.Metropolis(stats.randint(1, 4), epsilon=1),
     "positive values": lambda: rf.SemiMarkov(stats.norm(900, 10)),
-    "frozen scipy.stats law": lambda: rf.QuasiStatic(stats.gamma),
+    "frozen scipy.stats distribution": lambda: rf.QuasiStatic(stats.gamma),
     "invalid parameters": lambda: rf.QuasiStatic(stats.gamma(-1)),
     "finite mean": lambda: rf.SemiMarkov(stats.pareto(0.9)),
     "shape a must be positive": lambda: rf.gamma(0, 1),
@@ -50,7 +50,7 @@ CASES = {
     "must be 2 × 2": lambda: rf.Conformers([1, 2], [[0, 1]]),
     "rates, not probabilities": lambda: rf.Conformers([1, 2], [[0.9, 0.1], [0.2, 0.8]]),
     r"transitions\[1\]\[0\] must not be negative": lambda: rf.Conformers([1, 2], [[0, 1], [-1, 0]]),
-    "no stationary law": lambda: rf.Conformers([1, 2], [[0, 1], [0, 0]]),
+    "no stationary distribution": lambda: rf.Conformers([1, 2], [[0, 1], [0, 0]]),
     "rows of transitions": lambda: rf.Conformers([1, 2], [[0, 1], [0]]),
     "hurst must be": lambda: rf.LogNormalLongMemory(1, 1, 1, 1),
     "shorter run, or a longer step": lambda: rf.simulate(

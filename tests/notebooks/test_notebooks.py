@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+import sys
 
 import pytest
 from support import ROOT
@@ -37,11 +38,23 @@ def test_the_cells_in_view_use_no_helper_and_every_link_resolves(notebook):
     assert notebook.name in notebooks.shipped()[0].read_text(encoding="utf-8") or notebook == notebooks.shipped()[0]
 
 
+@each_notebook
+def test_the_cells_in_view_need_no_name_from_a_folded_cell(notebook):
+    cells = [cell for cell in json.loads(notebook.read_bytes())["cells"] if cell["cell_type"] == "code"]
+    in_view = ["".join(cell["source"]) for cell in cells if not cell["metadata"].get("jupyter")]
+    command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821", "-"]
+    checked = subprocess.run(command, input="\n".join(in_view).encode(), capture_output=True)
+    assert checked.returncode == 0, checked.stdout.decode()
+    assert "](../docs/" in notebook.read_text(encoding="utf-8")
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("number", range(1, 8))
-def test_a_users_copy_of_a_released_notebook_still_runs(number, tmp_path):
+@pytest.mark.parametrize(
+    ("release", "number"), [*(("e370c76", n) for n in range(1, 8)), *(("d3822f1", n) for n in range(11))]
+)
+def test_a_users_copy_of_a_released_notebook_still_runs(release, number, tmp_path):
     name = notebooks.select([str(number)])[0].name
-    shown = subprocess.run(["git", "show", f"e370c76:notebooks/{name}"], cwd=ROOT, capture_output=True)
+    shown = subprocess.run(["git", "show", f"{release}:notebooks/{name}"], cwd=ROOT, capture_output=True)
     if shown.returncode:
         pytest.skip("needs the repository's history")
     (tmp_path / name).write_bytes(shown.stdout)

@@ -54,3 +54,17 @@ def test_an_error_in_a_redraw_is_shown_and_hides_the_stale_figure():
     assert (note.value, picture.layout.visibility) == ("Error: too small", "hidden")
     slider.value = 2
     assert (note.value, picture.layout.visibility) == ("", "visible")
+
+
+def test_the_first_figure_stays_in_view_behind_a_lower_curve():
+    from rfssa_core import plots
+
+    def draw(height):
+        (ax,) = plots.panels("A line")
+        ax.plot([0, 1], [0, height])
+        return ax
+
+    with_reference = widgets.beside_start(draw)
+    first, lower, again = (with_reference(height=height) for height in (10, 1, 10))
+    assert lower.get_ylim() == first.get_ylim()
+    assert [line.get_ydata()[-1] for line in lower.lines] == [1, 10] and len(again.lines) == 1

@@ -157,7 +157,7 @@ class BuiltIn(Problem):
 
     def doubts(self, values: Values, size: int) -> list[str]:
         if values.get("k_minus1") == 0 and "k_minus1" not in self.request.fixed:
-            return ["k_minus1 is 0: the data ask for a mean rate above the fixed k1 × michaelis_constant"]
+            return ["k_minus1 is 0: the data need a mean rate above the fixed k1 × michaelis_constant"]
         return []
 
     def model(self, values: Values) -> Rate | Constant:

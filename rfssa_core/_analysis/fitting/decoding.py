@@ -93,9 +93,9 @@ def dwell_times(problem: OwnScheme, estimate: Estimate, level: int) -> DwellTime
         traces.append(durations[stays.complete(level)])
     kept = [trace for trace in traces if trace.size]
     if not kept:
-        raise ValueError(f"no trace has a stay in level {level} whose start and end were both seen")
+        raise ValueError(f"no trace has a dwell in level {level} whose start and end were both seen")
     dwells = DwellTimes(kept)
-    dwells.notes = (f"these are the complete stays in level {level}, in {len(kept)} of the {len(traces)} traces",)
+    dwells.notes = (f"these are the complete dwells in level {level}, in {len(kept)} of the {len(traces)} traces",)
     return dwells
 
 

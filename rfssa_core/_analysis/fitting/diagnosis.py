@@ -81,7 +81,7 @@ class Diagnosis:
         if timing is not None:
             evidence += f"; for the switches' timing alone, {max(timing, TINY):.1g}"
         if not causes and not effect:
-            return [f"the model does not describe the data ({evidence}), so do not trust its intervals"]
+            return [f"the model does not describe the data ({evidence}), so do not trust its confidence intervals"]
         what = "the switches' timing" if timing is not None else "the data"
         if causes:
             what = f"the noise or {what}" if timing is not None else "the noise"
@@ -107,7 +107,7 @@ class Diagnosis:
             if not bleached:
                 return []
             return [
-                f"{bleached} of {len(record.traces)} traces seem to bleach, as their last stay is too long or too "
+                f"{bleached} of {len(record.traces)} traces seem to bleach, as their last dwell is too long or too "
                 "dark; that biases the rates and imitates memory, so pass allow_for='bleaching'"
             ]
         advice = "pass start='initial' or start='free' if the experiment began out of equilibrium"
@@ -154,8 +154,10 @@ class Diagnosis:
             return []
         level, spread = found
         return [
-            f"the molecules differ in speed, or change it slowly: their mean stays in level {level} vary by about "
-            f"{spread:.0%}, so the rates are averages and their intervals too narrow; make the rate an rf.Static, or "
+            f"the molecules differ in speed, or change it slowly: their mean dwell times in level {level} vary by "
+            "about "
+            f"{spread:.0%}, so the rates are averages and their confidence intervals too narrow; make the rate an "
+            "rf.Static, or "
             "ask rf.verdict"
         ]
 
@@ -167,7 +169,7 @@ class Diagnosis:
         if frames_per_stay > _BLUR_MATTERS:
             return []
         return [
-            f"frames at a switch lie between the levels, which makes the rates too low when a stay lasts only "
+            f"frames at a switch lie between the levels, which makes the rates too low when a dwell lasts only "
             f"{frames_per_stay:.0f} frames, so pass allow_for='blur'"
         ]
 
@@ -196,9 +198,11 @@ class Diagnosis:
         error = _ERROR_OF_DECAY / math.sqrt(n_switches)
         comparison = f"beyond {_BRIEF_FRAMES} frames, the path relaxes at {ratio:.0%} ± {error:.0%} of the fitted speed"
         if abs(ratio - 1) > max(_SMALL_DIFFERENCE, 2 * error):
-            return [f"this matters for the rates, so do not trust their intervals: {comparison}"]
+            return [f"this matters for the rates, so do not trust their confidence intervals: {comparison}"]
         if abs(ratio - 1) + error < _SMALL_DIFFERENCE:
-            return [f"this matters little for the rates, though their intervals may be too narrow: {comparison}"]
+            return [
+                f"this matters little for the rates, though their confidence intervals may be too narrow: {comparison}"
+            ]
         return [f"this may matter for the rates: {comparison}"]
 
     def _fitted_covariance(self, level: int, lag: float) -> float:

@@ -82,7 +82,7 @@ def errors(problem: BuiltIn, found: Estimate) -> Errors:
         if name in on_bound or not error:
             result.withhold(name, f"it sits on its {on_bound.get(name, 'lower')} bound")
         elif error > widest * found.params[name] or matching.spare < 0:
-            result.withhold(name, "the statistics are flat in it: the data do not fix it", math.inf)
+            result.withhold(name, "the statistics are flat in it: the data do not determine it", math.inf)
     return result
 
 
@@ -105,7 +105,8 @@ class _Matching:
             resampled.append(_statistics(times_drawn @ sums, mean))
             if _outlasts_blocks(series, sums):
                 self.notes = [
-                    "the memory outlasts the bootstrap's blocks, so the intervals are too narrow; use longer traces"
+                    "the memory outlasts the bootstrap's blocks, so the confidence intervals are too narrow; use "
+                    "longer traces"
                 ]
         self._observed = np.concatenate(observed)
         self._most_per_level = max(map(len, observed))
@@ -187,7 +188,7 @@ class _Matching:
                 continue
             if usual_highs[i] - usual_lows[i] > math.log(_FLAT_RATIO) or self.spare < 0:
                 found.intervals[name] = 0.0, math.inf
-                found.notes.append(f"the statistics are flat in {name}: the data do not fix it")
+                found.notes.append(f"the statistics are flat in {name}: the data do not determine it")
             else:
                 found.intervals[name] = math.exp(centre[i] + lows[i]), math.exp(centre[i] + highs[i])
 

@@ -94,7 +94,7 @@ def allowances(given: str | Iterable[str] | None) -> list[str]:
     names = [] if given is None else _names(given)
     for name in names:
         if name not in ALLOWANCES:
-            raise ValueError(f"allow_for names an unknown flaw, {name!r}. {checks.choices(str(name), ALLOWANCES)}")
+            raise ValueError(f"allow_for names an unknown artefact, {name!r}. {checks.choices(str(name), ALLOWANCES)}")
     return [name for name in ALLOWANCES if name in names]
 
 

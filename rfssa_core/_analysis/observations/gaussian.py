@@ -85,7 +85,7 @@ class GaussianLevels:
         if np.any(np.diff(self.means(values, levels)[:, 0]) < 0):
             notes.append("the fitted levels are not in the order from low to high")
         if values[OUTLIERS] > _MANY_OUTLIERS:
-            notes.append(f"{values[OUTLIERS]:.0%} of the frames are taken as wild; a level may be missing")
+            notes.append(f"{values[OUTLIERS]:.0%} of the frames are taken as outliers; a level may be missing")
         return notes
 
     def _table(self, values: Values, levels: Sequence[str], what: str) -> Floats:

@@ -236,7 +236,9 @@ class Solution:
             return mean, 2 * (u**2 + 2 * u * v * first + v**2 * second) - 2 * u * first - mean**2
         what = "mean and variance" if first == math.inf else "variance"
         shape = 1 if first == math.inf else 2
-        message = f"the {what} of the turnover time under {rate!r}: infinite, as for any gamma law with a ≤ {shape}"
+        message = (
+            f"the {what} of the turnover time under {rate!r}: infinite, as for any gamma distribution with a ≤ {shape}"
+        )
         warnings.warn(message, ConvergenceWarning, stacklevel=4)
         return mean, math.inf
 

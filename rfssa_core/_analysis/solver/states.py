@@ -165,7 +165,8 @@ def recurrent(links: Booleans, observe: Sequence[str]) -> Integers:
     else:
         return kept
     raise ValueError(
-        f"the network {problem}, so its record has no one stationary law. Buffer its substrate, and give every "
+        f"the network {problem}, so its record has no unique stationary distribution. Buffer its substrate, and "
+        "give every "
         "state a way back. To fit raw traces that begin out of equilibrium, pass start='initial'."
     )
 

@@ -164,7 +164,7 @@ def chi(w: ScipyDistribution) -> float:
     value = 1 / distribution.mean_of_reciprocal()
     if value == 0:
         warnings.warn(
-            f"χ is zero for {distribution!r}: the mean of 1/c is infinite (for a gamma law, whenever a ≤ 1), "
+            f"χ is zero for {distribution!r}: the mean of 1/c is infinite (for a gamma distribution, whenever a ≤ 1), "
             "and so is the quasi-static mean turnover time",
             stacklevel=2,
         )

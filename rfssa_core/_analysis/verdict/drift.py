@@ -1,6 +1,6 @@
 """The evidence for drift: how much better a trend explains the means of blocks of dwells than memory does.
 
-A test that the means differ cannot tell the two apart, since passing spells of memory move them too. So two
+A test that the means differ cannot tell the two apart, since a fluctuating rate moves them too. So two
 descriptions of the means are compared by their Bayes factor (Kass and Raftery, J. Am. Stat. Assoc. 90, 1995). In both,
 the means are normal, and the noise of sampling lies on top.
 

@@ -19,10 +19,10 @@ _ALLOWANCES_IN_WORDS = {
     "blur": "blur within a frame",
 }
 _ALSO_LOOKS_THE_SAME = LOOKS_THE_SAME | {
-    "memory": "Two states that share a level, or a temperature that wanders, would look the same.",
-    "alternation": "A wandering rate does not do that. A cycle through states that share these levels would.",
+    "memory": "Two states that share a level, or a temperature that fluctuates, would look the same.",
+    "alternation": "A fluctuating rate does not do that. A cycle through states that share these levels would.",
     "drift": "Damage by the light, substrate running out, or memory about as long as a trace would look the same.",
-    "no_memory": "Memory that is briefer than a stay, or longer than a trace, would not show.",
+    "no_memory": "Memory that is briefer than a dwell, or longer than a trace, would not show.",
 }
 
 
@@ -42,11 +42,11 @@ def describe(assessment: RawAssessment) -> list[str]:
 def _finding(assessment: RawAssessment) -> str:
     evidence = assessment.evidence
     p = evidence.p
-    stays = f"stays in level {assessment.level}"
+    dwells = f"dwells in level {assessment.level}"
     neighbours = f"the rank correlation of neighbours is {evidence.correlation:.2g}"
     if evidence.outcome == "memory":
         significance = p_in_words(min(p["order"], p["beyond_a_trend"]))
-        return f"{_fluctuation(assessment)} Long {stays} follow long ones ({significance}; {neighbours})."
+        return f"{_fluctuation(assessment)} Long {dwells} follow long ones ({significance}; {neighbours})."
     if evidence.outcome == "molecules_differ":
         params = assessment.best.estimate.params
         return (
@@ -56,14 +56,14 @@ def _finding(assessment: RawAssessment) -> str:
         )
     if evidence.outcome == "drift":
         return (
-            f"The pace follows a trend within the traces ({p_in_words(p_of_drift(evidence))}): {stays} in their last "
+            f"The speed follows a trend within the traces ({p_in_words(p_of_drift(evidence))}): {dwells} in their last "
             f"quarter are {evidence.slowing:.2g} times as long as in their first. No memory shows beyond that, and the "
             "fitted rates are averages."
         )
     if evidence.outcome == "alternation":
-        return f"Long and short {stays} take turns ({p_in_words(p['alternation'])}; {neighbours})."
+        return f"Long and short {dwells} take turns ({p_in_words(p['alternation'])}; {neighbours})."
     if evidence.outcome == "no_memory":
-        return f"The {assessment.n_dwells:,} stays rule out rank correlations above {evidence.bound:.2g} among them."
+        return f"The {assessment.n_dwells:,} dwells rule out rank correlations above {evidence.bound:.2g} among them."
     return _why_inconclusive(assessment)
 
 
@@ -87,29 +87,30 @@ def _fluctuation(assessment: RawAssessment) -> str:
 
 def _why_inconclusive(assessment: RawAssessment) -> str:
     evidence = assessment.by_level[assessment.level]
-    stays = f"stays in level {assessment.level}"
+    dwells = f"dwells in level {assessment.level}"
     if evidence.outcome == "memory":
         return (
-            f"The {stays} are not independent ({p_in_words(min(evidence.p['order'], evidence.p['beyond_a_trend']))}), "
+            f"The {dwells} are not independent ({p_in_words(min(evidence.p['order'], evidence.p['beyond_a_trend']))}), "
             "but no fluctuating rate improves on the scheme. Weak memory would look like this, and so would memory "
             "that the scheme already holds."
         )
     leads = {each.rate: each.lead_of_memory(assessment.plain) for each in assessment.alternatives}
-    text = f"These {assessment.n_dwells:,} stays do not decide."
+    text = f"These {assessment.n_dwells:,} dwells are not enough to decide."
     if evidence.p.get("molecules_differ", 1) <= SIGNIFICANCE:
-        text += f" The {stays} differ between the traces ({p_in_words(evidence.p['molecules_differ'])})."
+        text += f" The {dwells} differ between the traces ({p_in_words(evidence.p['molecules_differ'])})."
     if max(leads.values()) > 0:
         text += (
-            f" A fluctuating rate '{max(leads, key=leads.__getitem__)}' fits best, but the order of the stays does not "
+            f" A fluctuating rate '{max(leads, key=leads.__getitem__)}' fits best, but the order of the dwells does "
+            "not "
             "confirm it. A state or a level that the scheme lacks would make it win too."
         )
     if evidence.bound < 1:
-        text += f" There is room for rank correlations up to {evidence.bound:.2g}."
-    return f"{text} It takes several hundred stays in each level, with ten or more in each trace."
+        text += f" The data allow rank correlations up to {evidence.bound:.2g}."
+    return f"{text} It takes several hundred dwells in each level, with ten or more in each trace."
 
 
 def _allowances(assessment: RawAssessment) -> str:
-    text = "The models make no allowance for bleaching, unlike brightness or blur."
+    text = "The models make no allowance for bleaching, differences in brightness or blur."
     if assessment.allowed_for:
         *others, last = (_ALLOWANCES_IN_WORDS[name] for name in assessment.allowed_for)
         listed = f"{', '.join(others)} and {last}" if others else last
@@ -136,7 +137,8 @@ def _notes(assessment: RawAssessment) -> list[str]:
     notes = diagnosis.of_molecules(speeds=False) + diagnosis.noise.in_words()
     if diagnosis.noise.is_correlated():
         notes.append(
-            "no model here describes such noise, so the order was tested only on the stays that it cannot fake"
+            "no model here describes such noise, so the order was tested only on the dwells that the noise cannot "
+            "have caused"
         )
     if diagnosis.noise.in_words() and assessment.best is assessment.plain:
         notes += diagnosis.effect_on_rates()

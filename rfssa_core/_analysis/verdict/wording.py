@@ -12,9 +12,11 @@ _LINE_WIDTH = 110
 _CLEAR_LEAD = 2  # A smaller lead in BIC is not worth a mention.
 
 LOOKS_THE_SAME = {
-    "memory": "A wandering background under a threshold, or a wandering temperature, would look the same.",
-    "alternation": "A wandering rate does not do that. Two kinds of dwell in one column, such as open and shut times, "
-    "do: choose one with level=. Noise in the timestamps, or two sites that take turns, would look the same.",
+    "memory": "A fluctuating background under a threshold, or a fluctuating temperature, would look the same.",
+    "alternation": (
+        "A fluctuating rate does not do that. Two kinds of dwell in one column, such as open and shut times, do: "
+        "choose one with level=. Noise in the timestamps, or two sites that take turns, would look the same."
+    ),
     "drift": "Substrate running out, bleaching, or memory about as long as a trace would all look the same.",
     "molecules_differ": "Memory that outlasts a trace, or conditions that differ between the recordings, would look "
     "the same.",
@@ -53,9 +55,9 @@ def _finding(assessment: Assessment) -> str:
         return f"ALTERNATION. Long and short dwells take turns ({p_in_words(p['alternation'])}; {neighbours})."
     if evidence.outcome == "drift":
         return (
-            f"DRIFT. The pace follows a trend within the traces ({p_in_words(p_of_drift(evidence))}): dwells in "
+            f"DRIFT. The speed follows a trend within the traces ({p_in_words(p_of_drift(evidence))}): dwells in "
             f"their last quarter are {evidence.slowing:.2g} times as long as in their first. A trend explains this "
-            "far better than passing spells of memory would, and no memory shows beyond it."
+            "far better than a fluctuating rate would, and no memory shows beyond it."
         )
     if evidence.outcome == "molecules_differ":
         text = f"MOLECULES DIFFER. The traces run at different speeds ({p_in_words(p['molecules_differ'])})."
@@ -67,13 +69,13 @@ def _finding(assessment: Assessment) -> str:
     if "within_blocks" in p:
         significance = p_in_words(min(p["order"], p["slope"], p["blocks"]))
         return (
-            f"INCONCLUSIVE. The pace changes within the traces ({significance}; "
+            f"INCONCLUSIVE. The speed changes within the traces ({significance}; "
             f"{neighbours}), but these {len(assessment.data):,} dwells cannot tell weak memory from drift. Longer "
             "traces would."
         )
-    text = f"INCONCLUSIVE. These {len(assessment.data):,} dwells do not decide."
+    text = f"INCONCLUSIVE. These {len(assessment.data):,} dwells are not enough to decide."
     if has_limit:
-        text += f" They leave room for rank correlations up to {limit}."
+        text += f" They allow rank correlations up to {limit}."
     return f"{text} It takes 500 or more, in long traces."
 
 

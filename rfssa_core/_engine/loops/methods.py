@@ -134,7 +134,7 @@ def _count_terms(plan: Plan) -> int:
 
 def _slow_to_compile(plan: Plan) -> str:
     message = (
-        f"the direct method may take minutes to compile {len(plan.reactions):,} reactions, whose laws have "
+        f"the direct method may take minutes to compile {len(plan.reactions):,} reactions, whose rate laws have "
         f"{_count_terms(plan):,} terms."
     )
     refusal = rejection.refusal(plan)

@@ -11,7 +11,7 @@ from rfssa_core._engine.plan import Plan
 from rfssa_core._model import expressions, syntax, timing
 from rfssa_core._model.reactions import Channel
 
-_GUARDS = "To let the reaction rest in such states, simulate network.with_guards()."
+_GUARDS = "To set its propensity to zero in such states, simulate network.with_guards()."
 _DIVIDES = (
     "If it divides by a count that has reached zero, use a larger system (largest_count=, if it was read from a file), "
     "or max(X, 1) in place of that X."
@@ -118,7 +118,7 @@ def _explain_propensity(plan: Plan, fault: Fault) -> str:
         return (
             f"the propensity of reaction {channel.label!r} is infinite, NaN or without bound {fault.when}. If it is "
             "not linear in a fluctuating rate, it must be finite for every value that the rate's next step can reach: "
-            "use a law with bounded support, or QuasiStatic."
+            "use a distribution with bounded support, or QuasiStatic."
         )
     remedy = _GUARDS
     if math.isnan(value):

@@ -53,7 +53,7 @@ def run_events(network: Network, t_end: float, options: Options) -> Log:
             gigabytes = so_far * bytes_per_event * t_end / (runner.now or 1) / 1e9
             raise SimulationError(
                 f"the output is too large: more than max_events = {options.max_events:,} events came by "
-                f"t = {runner.now:.3g}, and at that pace the run needs {gigabytes:,.2g} GB of memory. {advice} "
+                f"t = {runner.now:.3g}, and at that rate the run needs {gigabytes:,.2g} GB of memory. {advice} "
                 "Or raise max_events."
             )
         size = min(max(so_far // 2, _FIRST_PAGE), options.max_events + 1 - so_far)

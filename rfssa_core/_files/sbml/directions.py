@@ -79,8 +79,8 @@ def _read_reversible(reaction: Reaction, is_net: bool, free_amounts: FreeAmounts
             return Reading(as_written)
         name = reaction.name
         raise ValueError(
-            f"reaction {name!r} is reversible, but its law cannot be split into two directions: {error}. Pass "
-            f"split={{{name!r}: True}} to run it forward where the law is positive and backward where it is "
+            f"reaction {name!r} is reversible, but its rate law cannot be split into two directions: {error}. Pass "
+            f"split={{{name!r}: True}} to run it forward where the rate law is positive and backward where it is "
             f"negative, with the least noise; or split={{{name!r}: False}} to run it forward only."
         ) from None
     if backward is None:
@@ -98,7 +98,7 @@ def _only_slows(reaction: Reaction, law: Node, samples: Samples) -> bool:
     if not reaction.reactants or not samples.can_be_negative(law) or samples.at_start(law) < 0:
         return False
     for name in reaction.reactants:
-        # A trace stands for none, since a law such as A·(1 − B/A) is undefined at zero.
+        # A trace stands for none, since a rate law such as A·(1 − B/A) is undefined at zero.
         with_a_trace = samples.with_counts({name: _TRACE}).evaluate(law)
         with_less = samples.with_counts({name: _TRACE**2}).evaluate(law)
         if np.any((with_less < 0) & (with_less < with_a_trace / 2)):

@@ -2,13 +2,13 @@
 
 Doubts = dict[str, list[str]]  # For each of the texts below, these are the cases.
 
-_REST = "to let it rest there, simulate network.with_guards()"
+_REST = "to set it to zero there, simulate network.with_guards()"
 
 ASSUMED = "assumed"
 ROUNDED = "the system is too small for some amounts"
-TOO_FEW = "a law is set to zero where its reaction lacks molecules"
+TOO_FEW = "a rate law is set to zero where its reaction lacks molecules"
 AS_WRITTEN = (
-    "used as written, since the law cannot go negative, though it could be a net rate (to split it, pass "
+    "used as written, since the rate law cannot go negative, though it could be a net rate (to split it, pass "
     "split={name: True})"
 )
 SPLIT = "split into two directions, though it could be one reaction (to keep it whole, pass split={name: False})"
@@ -16,10 +16,12 @@ RESTS = (
     "used as written, and zero where it is negative, since its negative part is no reverse reaction (to run it "
     "backward there, pass split={name: True})"
 )
-OVERDRAWS = f"a run may stop, since a law stays positive without its reactant ({_REST})"
-NEGATIVE = f"a run may stop, since a law can go negative (if it is a net rate, pass split={{name: True}}; {_REST})"
-UNDEFINED = f"a run may stop, since a law is 0/0 or infinite at the start (use a larger system; or for 0/0, {_REST})"
-DIVIDES = "a run may stop, since a law divides by a small count (use a larger system, with largest_count=)"
+OVERDRAWS = f"a run may stop, since a rate law stays positive without its reactant ({_REST})"
+NEGATIVE = f"a run may stop, since a rate law can go negative (if it is a net rate, pass split={{name: True}}; {_REST})"
+UNDEFINED = (
+    f"a run may stop, since a rate law is 0/0 or infinite at the start (use a larger system; or for 0/0, {_REST})"
+)
+DIVIDES = "a run may stop, since a rate law divides by a small count (use a larger system, with largest_count=)"
 NO_NUMBER = "these parameters are NaN, and need values from network.with_parameters"
 
 _READINGS = (SPLIT, RESTS, AS_WRITTEN, NEGATIVE)  # These name every reaction, however many there are.

@@ -85,7 +85,7 @@ class ReactionTranslator:
         if is_split:
             how = "split by sign" if reading.by_sign else "split"
             way = "forward" if is_forward else "backward"
-            self.notes[label] = f"{how}: the {way} part of the net law of {reaction.name}"
+            self.notes[label] = f"{how}: the {way} part of the net rate law of {reaction.name}"
 
         samples = self._for_warnings.fresh()
         if samples.can_be_negative(law if is_split or reading.rests else self._free_amounts.clipped_law(reaction)):

@@ -304,7 +304,7 @@ def _require_connected(switching: Floats) -> None:
     if groups > 1:
         raise ValueError(
             f"conformers 0 and {np.argmax(group != group[0])} do not both lead to each other through transitions, "
-            "so there is no stationary law over all the conformers to start from; give start="
+            "so there is no stationary distribution over all the conformers to start from; give start="
         )
 
 

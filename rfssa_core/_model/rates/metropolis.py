@@ -95,7 +95,9 @@ class Metropolis(DistributedRate):
     ) -> None:
         super().__init__(w)
         if self._distribution.discrete:
-            raise ValueError(f"Metropolis needs a law w with a density, but {self._distribution!r} is discrete")
+            raise ValueError(
+                f"Metropolis needs a distribution w with a density, but {self._distribution!r} is discrete"
+            )
         if (epsilon is None) == (epsilon_rate is None):
             raise ValueError(
                 "Metropolis needs exactly one of epsilon (a fixed width) and epsilon_rate (width per time)"

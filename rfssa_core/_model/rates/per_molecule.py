@@ -41,8 +41,10 @@ class PerMolecule(Rate):
 
     def __init__(self, model: Rate, species: Iterable[str]) -> None:
         if not isinstance(model, Rate) or isinstance(model, PerMolecule):
-            hint = "rf.Static(w) for a law" if hasattr(model, "support") else "a plain number for a constant"
-            raise ValueError(f"PerMolecule needs a model of c, such as rf.GammaDiffusion; got {model!r}. Use {hint}.")
+            hint = "rf.Static(w) for a distribution" if hasattr(model, "support") else "a plain number for a constant"
+            raise ValueError(
+                f"PerMolecule needs a model of a rate, such as rf.GammaDiffusion; got {model!r}. Use {hint}."
+            )
         if why_not_per_molecule(model):
             kind = library_class(type(model)).__name__
             raise ValueError(f"a {kind} cannot be per molecule: {why_not_per_molecule(model)}")

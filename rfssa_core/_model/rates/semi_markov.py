@@ -31,7 +31,9 @@ class SemiMarkov(DistributedRate):
         super().__init__(w)
         self._set(_mean=float(self.w.mean()))
         if not math.isfinite(self._mean):
-            raise ValueError(f"SemiMarkov needs a law w with a finite mean, and {self._distribution!r} has none")
+            raise ValueError(
+                f"SemiMarkov needs a distribution w with a finite mean, and {self._distribution!r} has none"
+            )
 
     def _code(self, linear: bool, t_end: float) -> Code:
         code = starting_from(self._distribution)
