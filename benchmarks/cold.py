@@ -10,6 +10,12 @@ rates, events = {rates}, {events}
 reactions = [(f"-> X{{i}}", rate) for i, rate in enumerate(rates)] + [(f"X{{i}} ->", 1) for i in range(len(rates))]
 rf.simulate(rf.Network(reactions, events=events), range(11), {runs}, seed=1)
 """
+PER_MOLECULE = """
+import rfssa_core as rf
+kinds = [f"E{{i}}" for i in range({count})]
+reactions = [(f"{{e}} -> {{e}} + X", rf.PerMolecule(rf.GammaDiffusion(4, 1, 1), [e])) for e in kinds]
+rf.simulate(rf.Network(reactions, dict.fromkeys(kinds, 5)), range(11), seed=1)
+"""
 DIFFUSION, KERNEL = "rf.GammaDiffusion(4, 1, 1)", "rf.Metropolis(rf.gamma(4, 1), epsilon=0.5)"
 CASES = {
     "6 diffusing rates, the most that are written out": (f"[{DIFFUSION} for _ in range(6)]", "[]"),
@@ -32,3 +38,7 @@ def rows() -> Iterator[Row]:
             with empty_cache():
                 seconds = in_new_process(SCRIPT.format(rates=rates, events=events, runs=runs))[0]
             yield Row(f"{name}, {runs} run{'s' * (runs > 1)}", seconds, "s", at_most=15)
+    for count in (1, 10):
+        with empty_cache():
+            seconds = in_new_process(PER_MOLECULE.format(count=count))[0]
+        yield Row(f"{count} per-molecule diffusing rate{'s' * (count > 1)}", seconds, "s", at_most=15)

@@ -38,7 +38,7 @@ _SLIDERS = {
     "enzymes": _Slider("enzymes", [1, 2, 5, 10, 20, 50, 100, 200]),
     "transcription": _Slider("k (1/min)", [0.1, 0.2, 0.5, 1, 2, 5, 10, 20]),
     "cv": _Slider("cv of k", [0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5]),
-    "correlation_time": _Slider("memory (min)", [0.3, 1, 3, 10, 30, 100, 300, 1000]),
+    "correlation_time": _Slider("corr. time (min)", [0.3, 1, 3, 10, 30, 100, 300, 1000]),
 }
 _DOUBLINGS = 5  # Any other slider reaches this many factors of two to each side of its start.
 _LONGEST_FILE_NAME = 60
