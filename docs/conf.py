@@ -4,6 +4,7 @@ The source folder is the repository itself, so that one relative link works both
 """
 
 import shutil
+from pathlib import Path
 
 import nbformat
 from docutils import nodes
@@ -25,7 +26,7 @@ project = "rfssa"
 release = __version__
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "docs/_reference/*", "notebooks/*.ipynb"]
-templates_path = ["_templates"]
+templates_path = [str(Path(__file__).with_name("_templates"))]
 extensions = ["myst_nb", "numpydoc", "sphinx.ext.autosummary"]
 
 nb_execution_mode = "off"  # The notebooks are shown with their stored figures.
@@ -41,6 +42,8 @@ numpydoc_show_class_members = False
 
 html_theme = "furo"
 html_title = "rfssa"
+html_static_path = ["_static"]
+html_css_files = ["wide.css"]
 html_show_copyright = False
 html_copy_source = False
 html_math_renderer = "mathml"  # Sphinx's default fetches MathJax from the internet.

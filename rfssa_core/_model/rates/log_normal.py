@@ -155,8 +155,9 @@ class LogNormalLongMemory(_LogNormal):
     """A log-normal rate constant whose memory fades as a power of time.
 
     Its logarithm is fractional Gaussian noise: the change of a fractional Brownian motion over `correlation_time`.
-    With x = t / `correlation_time` and H = `hurst`, the autocorrelation of log c is ½(|x + 1|^2H − 2|x|^2H +
-    |x − 1|^2H), which fades only as x^(2H − 2). The process is drawn exactly at regular steps, and held in between.
+    With x = t / `correlation_time` and H = `hurst`, the autocorrelation of log c is
+    ``½(|x + 1|^2H − 2|x|^2H + |x − 1|^2H)``, which fades only as x^(2H − 2). The process is drawn exactly at regular
+    steps, and held in between.
 
     Parameters
     ----------
