@@ -28,7 +28,7 @@ CASES = {
     "100 Metropolis rates": (f"[{KERNEL} for _ in range(100)]", "[]"),
     "1,000 timed events": ("[5]", "[rf.Event(i / 100, {'X0': f'X0 + {i % 3}'}) for i in range(1000)]"),
     "300 state events": ("[5]", "[rf.Event(f'X0 == {i + 9}', {'X0': i % 5}) for i in range(300)]"),
-    "a law of 5,000 terms": ("[' + '.join(f'exp(-{i} * X0)' for i in range(850))]", "[]"),
+    "a rate law of 5,000 terms": ("[' + '.join(f'exp(-{i} * X0)' for i in range(850))]", "[]"),
 }
 
 

@@ -40,7 +40,7 @@ NETWORKS = {
     "constant rates": (PLAIN, 15),
     "ten timed events": (with_events(*(rf.Event(t, {"P": "P + 20"}) for t in TIMES[5::10])), 12),
     "a state event": (with_events(rf.Event("P > 500", {"P": "floor(P / 2)"})), 12),
-    "a law in t": (PLAIN.with_parameters(transcribe=f"{K} * (1 + 0.8 * sin(t / 10))"), 8),
+    "a rate law in t": (PLAIN.with_parameters(transcribe=f"{K} * (1 + 0.8 * sin(t / 10))"), 8),
     "a sampled path": (
         PLAIN.with_parameters(transcribe=rf.TimeVarying.from_samples(SAMPLES, K * (1 + 0.8 * np.sin(SAMPLES / 10)))),
         8,

@@ -14,9 +14,11 @@ from rfssa_core._base.arrays import Floats
 
 from . import jitable, random
 from .random import Stream
-from .vectors import reinterpret
+from .vectors import ones, reinterpret
 
-_FEW = 24.0  # Up to this many trials or arrivals are quicker to draw one by one.
+_FEW = 24.0  # Up to this many arrivals are quicker to draw one by one.
+_MOST_TOSSED = 2000.0  # Up to this many trials are quicker to decide by random bits.
+_BITS_PER_WORD = 62
 _MOST = 2.0**53
 
 
@@ -30,9 +32,10 @@ def _next_stream(state: Floats, seed: int, count: int) -> Stream:
 
 @jitable
 def _successes(trials: float, chance: float, rng: Stream) -> float:
-    """Halve the trials by drawing the median of their uniform numbers, which has a beta distribution."""
+    """Count the trials whose uniform numbers are below ``chance``, without drawing those numbers."""
     count = 0.0
-    while trials > _FEW:
+    # Halve many trials by drawing the median of their numbers, which has a beta distribution.
+    while trials > _MOST_TOSSED:
         rank = np.floor(trials / 2.0) + 1.0
         below, rng = random.standard_gamma(rank, rng)
         above, rng = random.standard_gamma(trials + 1.0 - rank, rng)
@@ -44,9 +47,19 @@ def _successes(trials: float, chance: float, rng: Stream) -> float:
         else:
             trials = rank - 1.0
             chance /= median
-    for _ in range(int(trials)):
-        u, rng = random.uniform(rng)
-        count += u < chance
+    # Compare the rest with the chance one binary digit at a time. Each digit decides about half of them.
+    while trials and chance:
+        with_a_zero = 0
+        for first in range(0, int(trials), _BITS_PER_WORD):
+            word, rng = random.next_word(rng)
+            with_a_zero += ones(np.int64(word >> uint64(64 - min(int(trials) - first, _BITS_PER_WORD))))
+        chance *= 2.0
+        if chance >= 1.0:
+            chance -= 1.0
+            count += with_a_zero
+            trials -= with_a_zero
+        else:
+            trials = with_a_zero
     return count
 
 
