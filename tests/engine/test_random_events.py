@@ -47,7 +47,9 @@ def test_division_stays_on_the_lanes_and_does_not_depend_on_the_workers():
     assert alone.equals(shared)
 
 
-@pytest.mark.parametrize(("n", "p", "mean"), [(7, 0.3, 0.4), (25, 0.5, 25), (125, 0.75, 60), (1000, 0.02, 300), (10**9, 0.9, 1e7)])
+@pytest.mark.parametrize(
+    ("n", "p", "mean"), [(7, 0.3, 0.4), (25, 0.5, 25), (125, 0.75, 60), (1000, 0.02, 300), (10**9, 0.9, 1e7)]
+)
 def test_each_draw_has_its_distribution_and_is_independent(n, p, mean):
     draws = {"X": "binomial(n, p)", "Y": "poisson(m)", "Z": "geometric(m)", "W": "poisson(m)"}
     network = rf.Network(IDLE, dict.fromkeys(draws, 0), {"n": n, "p": p, "m": mean}, events=rf.Event(0, draws, every=1))
