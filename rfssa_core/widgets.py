@@ -126,7 +126,7 @@ def explore(draw: Callable[..., Drawing], /, interactive: bool = True, **values:
 def beside_start(draw: Callable[..., Drawing]) -> Callable[..., Drawing]:
     """Keep the first figure in view, in grey, behind each later one.
 
-    The axes never shrink below those of the first figure, so a curve that falls is seen to fall.
+    The axes are widened to hold the first figure too, by up to sixfold, so a curve that falls is seen to fall.
 
     Parameters
     ----------

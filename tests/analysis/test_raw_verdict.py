@@ -79,7 +79,7 @@ def test_what_can_get_no_verdict_is_told_where_to_turn():
 
 @pytest.mark.slow
 def test_a_pilot_sample_of_many_molecules_leads_to_the_maximum_of_them_all(monkeypatch):
-    traces = rf.Traces(replace(FLAWED, traces=400).record(1), FRAME)
+    traces = rf.Traces(replace(FLAWED, traces=400, blur=False).record(1), FRAME)
     options = {"levels": ["A", "B"], "allow_for": ["bleaching", "gain", "offset"], "intervals": False}
     with_pilot = rf.fit(traces, SCHEME, **options)
     monkeypatch.setattr("rfssa_core._analysis.observations.molecules.record._TRACES_PER_CHUNK", 400)

@@ -204,7 +204,7 @@ def test_a_comparison_warns_when_bleaching_makes_disorder_win():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"allow_for": "bleach"}, "unknown flaw.*bleaching"),
+        ({"allow_for": "bleach"}, "unknown artefact.*bleaching"),
         ({"allow_for": True}, "must be a list"),
         ({"start": "A"}, "start must be"),
         ({"allow_for": "offset", "network": TWO_COLOURS, "observe": "donor"}, "has none; add a reaction"),

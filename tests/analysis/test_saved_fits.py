@@ -42,7 +42,7 @@ def test_a_fit_of_format_2_still_opens_whole(kind):
     fit = rf.load_fit(path)
     assert stored["format_version"] == 2 and fit.confidence == 0.95
     assert dict(fit.params) == stored["estimate"]["params"]
-    assert fit.intervals.keys() == stored["estimate"]["intervals"].keys() and "95% interval" in str(fit)
+    assert fit.intervals.keys() == stored["estimate"]["intervals"].keys() and "95% confidence interval" in str(fit)
     if kind != "moments":
         assert fit.goodness == stored["estimate"]["goodness"]
         assert fit.with_intervals(0.5).log_likelihood == pytest.approx(fit.log_likelihood, abs=0.05)

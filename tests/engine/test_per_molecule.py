@@ -183,7 +183,7 @@ def tube(*more, rate=MODELS["diffusion"], **options):
 
 
 REFUSALS = {
-    "more than one carrier": lambda: tube(("E + ES -> D", 1)),
+    "more than one molecule with": lambda: tube(("E + ES -> D", 1)),
     "proportional to ES and linear in 'c'": lambda: tube(("ES -> E", "c * ES / (1 + ES)")),
     "linear in 'c'": lambda: tube(("ES -> E", "c^2 * ES")),
     "one of E, ES must be among its reactants": lambda: tube(("-> E", "c")),

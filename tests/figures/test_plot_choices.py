@@ -86,8 +86,11 @@ def test_every_picture_with_a_time_axis_takes_a_unit():
 
 def test_a_table_of_power_is_drawn_in_percent():
     table = rf.power(100, [100, 400], experiments=1, seed=1)
-    assert line(rf.plot(table), "error of rate").get_ydata() == pytest.approx(100 * table["rate"].values)
-    assert legend(rf.plot({"a": table, "b": table}, "memory")) == ["a: memory is found", "b: memory is found"]
+    assert line(rf.plot(table), "relative error of rate").get_ydata() == pytest.approx(100 * table["rate"].values)
+    assert legend(rf.plot({"a": table, "b": table}, "memory")) == [
+        "a: experiments that find memory",
+        "b: experiments that find memory",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ CASES = {
     "'k' must not be negative": lambda: DECAY.with_parameters(k=-2),
     "'k_minus1' must not be negative": lambda: rf.Enzyme(924, k_minus1=-1),
     "substrate": lambda: rf.Enzyme(924, substrate=0.5),
-    "bare law": lambda: rf.Enzyme(W),
+    "a distribution alone": lambda: rf.Enzyme(W),
     "use rf.TimeVarying": lambda: rf.Enzyme(lambda t: t),
     "unknown parameter 'kk'. Did you mean 'k'": lambda: DECAY.with_parameters(kk=1),
     "unknown name 'v'": lambda: rf.Network([("X ->", "v * X")]),

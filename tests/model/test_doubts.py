@@ -1,6 +1,8 @@
 """Models that could be read in two ways, or that cannot have been meant, get a warning or an error."""
 
 import numpy as np
+import warnings
+
 import pytest
 
 import rfssa_core as rf
@@ -18,6 +20,8 @@ def test_a_formula_that_is_multiplied_by_its_own_reactant():
 def test_a_network_with_no_molecules():
     with pytest.warns(UserWarning, match="can ever fire.*initial="):
         assert not rf.simulate(rf.Network([("A -> B", 1)]), [1], seed=1)["B"].any()
+    with warnings.catch_warnings(action="error"):
+        rf.simulate(rf.Network([("A -> B", 1)], parameters={"c": rf.Static(rf.gamma(4, 1))}), [1], seed=1)
 
 
 def test_a_bare_distribution_as_a_rate():

@@ -56,7 +56,7 @@ def test_a_diffusion_is_exact_while_a_catalyst_outgrows_its_bound(a, loop):
     """M is independent of c, and has the mean 3(1 − exp(−4t)). Its rises force c to be drawn between firings."""
     reactions = [("-> M", 12), ("M ->", 4), ("M -> M + P", "c")]
     network = rf.Network(reactions, parameters={"c": rf.GammaDiffusion(a, 1 / a, 1.5)})
-    result = rf.simulate(network, [2], 100_000, seed=1)
+    result = rf.simulate(network, [2], 400_000, seed=1)
     c, made = result["c"].values.ravel(), result["P"].values.ravel()
     t = np.linspace(0, 2, 2001)
     catalyst = 3 * (1 - np.exp(-4 * t))

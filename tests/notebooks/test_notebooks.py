@@ -42,7 +42,16 @@ def test_the_cells_in_view_use_no_helper_and_every_link_resolves(notebook):
 def test_the_cells_in_view_need_no_name_from_a_folded_cell(notebook):
     cells = [cell for cell in json.loads(notebook.read_bytes())["cells"] if cell["cell_type"] == "code"]
     in_view = ["".join(cell["source"]) for cell in cells if not cell["metadata"].get("jupyter")]
-    command = [sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821", "-"]
+    command = [
+        sys.executable,
+        "-m",
+        "ruff",
+        "check",
+        "--isolated",
+        "--select=F821",
+        "--config=builtins=['display']",
+        "-",
+    ]
     checked = subprocess.run(command, input="\n".join(in_view).encode(), capture_output=True)
     assert checked.returncode == 0, checked.stdout.decode()
     assert "](../docs/" in notebook.read_text(encoding="utf-8")

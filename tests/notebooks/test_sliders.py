@@ -65,6 +65,7 @@ def test_the_first_figure_stays_in_view_behind_a_lower_curve():
         return ax
 
     with_reference = widgets.beside_start(draw)
-    first, lower, again = (with_reference(height=height) for height in (10, 1, 10))
+    first, lower, again = (with_reference(height=height) for height in (10, 2, 10))
     assert lower.get_ylim() == first.get_ylim()
-    assert [line.get_ydata()[-1] for line in lower.lines] == [1, 10] and len(again.lines) == 1
+    assert [line.get_ydata()[-1] for line in lower.lines] == [2, 10] and len(again.lines) == 1
+    assert with_reference(height=0.01).get_ylim()[1] < 0.1
