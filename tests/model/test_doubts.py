@@ -1,8 +1,8 @@
 """Models that could be read in two ways, or that cannot have been meant, get a warning or an error."""
 
-import numpy as np
 import warnings
 
+import numpy as np
 import pytest
 
 import rfssa_core as rf
