@@ -28,11 +28,13 @@ def can_never_fire(structure: Structure, target: int, counts: dict[str, float], 
 
 def warn_if_empty(structure: Structure, stacklevel: int) -> None:
     """Warn of a network in which nothing can ever happen because it starts with no molecules."""
+    counts = {name: structure.initial[name] for name in structure.counted}
+    if any(counts.values()) or structure.events:
+        return
     read = {name for channel in structure.channels for name in expressions.names(channel.propensity)}
     if structure.rates.keys() - read:  # A rate that no reaction reads is simulated for its own sake.
         return
-    counts = {name: structure.initial[name] for name in structure.counted}
-    if not any(counts.values()) and not structure.events and not _Future(structure, counts, 0.0).possible_reactions():
+    if not _Future(structure, counts, 0.0).possible_reactions():
         message = (
             "no reaction of this network can ever fire, since every count starts at 0; give the counts as initial="
         )

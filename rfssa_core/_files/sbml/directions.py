@@ -17,7 +17,7 @@ from .free_amounts import FreeAmounts, Reaction, looks_like_an_amount
 from .samples import Samples
 
 _TRACE = 1e-30  # This is a count that is as good as none.
-_ROUNDING = 1e-9
+_ROUNDING = 1e-9  # A rise by less than this share is only rounding.
 _QUOTED = 200  # An error quotes this many characters of a law.
 
 
